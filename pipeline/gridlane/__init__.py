@@ -1,0 +1,89 @@
+"""Certified day-ahead schedules for microgrids that feed EV charging stations.
+
+The names in ``__all__`` are the public interface; the subpackages are internal. Each name is
+imported on first use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from gridlane.case import Case, check_case, feeder_from_pandapower, init_case, load_case
+    from gridlane.cube import cube_status, open_cube
+    from gridlane.exceptions import GridlaneError, InputError, SolverError
+    from gridlane.paper import reproduce
+    from gridlane.report import (
+        cheapest,
+        compare_methods,
+        export_figures,
+        frontier,
+        point_schedule,
+        query,
+        write_report,
+    )
+    from gridlane.solvers import Evaluation, Solution, evaluate
+    from gridlane.sweep import plan_sweep, run_sweep, solve
+    from gridlane.traffic import assign
+    from gridlane.uncertainty import calibrate
+
+_SUBPACKAGES = {
+    "case": ("Case", "check_case", "feeder_from_pandapower", "init_case", "load_case"),
+    "cube": ("cube_status", "open_cube"),
+    "exceptions": ("GridlaneError", "InputError", "SolverError"),
+    "paper": ("reproduce",),
+    "report": (
+        "cheapest",
+        "compare_methods",
+        "export_figures",
+        "frontier",
+        "point_schedule",
+        "query",
+        "write_report",
+    ),
+    "solvers": ("Evaluation", "Solution", "evaluate"),
+    "sweep": ("plan_sweep", "run_sweep", "solve"),
+    "traffic": ("assign",),
+    "uncertainty": ("calibrate",),
+}
+_HOMES = {name: home for home, names in _SUBPACKAGES.items() for name in names}
+
+__all__ = [
+    "Case",
+    "Evaluation",
+    "GridlaneError",
+    "InputError",
+    "Solution",
+    "SolverError",
+    "assign",
+    "calibrate",
+    "cheapest",
+    "check_case",
+    "compare_methods",
+    "cube_status",
+    "evaluate",
+    "export_figures",
+    "feeder_from_pandapower",
+    "frontier",
+    "init_case",
+    "load_case",
+    "open_cube",
+    "plan_sweep",
+    "point_schedule",
+    "query",
+    "reproduce",
+    "run_sweep",
+    "solve",
+    "write_report",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gridlane' has no attribute {name!r}")
+    return getattr(import_module(f"gridlane.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
