@@ -1,0 +1,1 @@
+"""Readers of the files that users bring: tables, series, road networks and feeders."""

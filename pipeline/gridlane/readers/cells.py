@@ -1,0 +1,115 @@
+"""What a table cell holds: a name, a placeholder or a number in some notation."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Literal
+
+DecimalMark = Literal[".", ","]
+
+_PLACEHOLDERS = frozenset(
+    {"", "-", "--", "---", "–", "—", ".", "..", "...", "?", "n/a", "n/e", "n.a.", "na", "nan"}
+    | {"null", "none", "missing", "#n/a", "#na", "#nv", "<na>", "\\n"}
+)
+_DIGITS = re.compile(r"[+-]?(?=[.,]?\d)[\d.,]+(?:[eE][+-]?\d+)?", re.ASCII)
+_SPACED_GROUP = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
+_CURRENCY = re.compile(r" ?[€$£¥] ?")
+_NOTATIONS = {
+    ".": re.compile(r"[+-]?(?:\d*|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?(?:[eE][+-]?\d+)?"),
+    ",": re.compile(r"[+-]?(?:\d*|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?(?:[eE][+-]?\d+)?"),
+}
+_MOMENT = re.compile(
+    r"(?:[^\W\d]{2,9}\.?,? )?"
+    r"(?:\d{1,4}[-./_ ]+(?:\d\d?|[^\W\d]{3,9})[-./_ ]+\d\d|[^\W\d]{3,9}\.? \d\d?,? \d{4}"
+    r"|\d\d?:\d\d|\d\d? ?[-–] ?\d\d?$|\d\d? ?[ap]m$|\d{8}T\d)",
+    re.IGNORECASE,
+)
+
+
+class StoredNumber(str):
+    """A workbook's numeric cell, whose point is a decimal point whatever its neighbours use."""
+
+    __slots__ = ()
+
+
+def fold(name: str) -> str:
+    """Reduce a name to what survives retyping: no letter case, spacing or underscores."""
+    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def words(name: str) -> list[str]:
+    """Split a name into lower-case words, also at the humps of ``HourUTC``."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name)
+    return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", spaced).casefold())
+
+
+def is_placeholder(cell: str) -> bool:
+    return cell.lower() in _PLACEHOLDERS
+
+
+def is_number(cell: str) -> bool:
+    digits = _digits(cell)
+    return digits is not None and any(form.fullmatch(digits) for form in _NOTATIONS.values())
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell looks like a number, a date or a time."""
+    return is_number(cell) or _MOMENT.match(cell) is not None
+
+
+def is_text(cell: str) -> bool:
+    return not is_placeholder(cell) and not is_value(cell)
+
+
+def to_number(cell: str, mark: DecimalMark) -> float | None:
+    """The number that a cell spells with this decimal mark, if any."""
+    if isinstance(cell, StoredNumber):
+        return float(cell)
+    digits = _digits(cell)
+    if digits is None or not _NOTATIONS[mark].fullmatch(digits):
+        return None
+    return float(digits.replace("," if mark == "." else ".", "").replace(",", "."))
+
+
+def evident_mark(cells: Iterable[str]) -> DecimalMark | None:
+    """The decimal mark of most of the cells that can be read in one way only."""
+    lead = 0
+    for cell in cells:
+        if "." in cell or "," in cell:
+            lead += (to_number(cell, ",") is None) - (to_number(cell, ".") is None)
+            if abs(lead) > 50:
+                break
+    return None if lead == 0 else "." if lead > 0 else ","
+
+
+def hour_label(cell: str) -> int | None:
+    """The hour in a heading such as ``7``, ``07:00``, ``H7``, ``Hour 7``, ``3B`` or ``07-08``."""
+    match = re.fullmatch(
+        r"(?:h|he|hr|hour|hourending|stunde)?(\d\d?)(?::00|\.0+){0,2}(?:h|[ab*]|[-–]\d\d?(?::00)?)?",
+        fold(cell),
+    )
+    return int(match[1]) if match and int(match[1]) <= 25 else None
+
+
+def hour_columns(row: Iterable[str]) -> dict[int, int]:
+    """Map column to hour if the row heads a table that has a column for each hour of the day."""
+    labels = {
+        column: hour for column, cell in enumerate(row) if (hour := hour_label(cell)) is not None
+    }
+    hours = list(labels.values())
+    distinct = list(dict.fromkeys(hours))
+    whole_day = distinct in (list(range(24)), list(range(1, 25)), list(range(1, 26)))
+    return labels if whole_day and hours == sorted(hours) and len(hours) <= 25 else {}
+
+
+def _digits(cell: str) -> str | None:
+    """Strip what people put around and between digits; None if more than a number is left."""
+    if _DIGITS.fullmatch(cell):
+        return cell
+    plain = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
+    plain = _SPACED_GROUP.sub("", _CURRENCY.sub("", plain)).removeprefix("'")
+    if plain.startswith("(") and plain.endswith(")"):
+        plain = f"-{plain[1:-1]}"
+    elif plain.endswith("-"):
+        plain = f"-{plain[:-1]}"
+    return plain if _DIGITS.fullmatch(plain) else None
