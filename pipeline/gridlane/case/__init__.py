@@ -1,0 +1,21 @@
+"""Cases: their schema, loading and validation."""
+
+from gridlane.case.checking import CaseCheck, check_case
+from gridlane.case.loading import CaseSource, load_case
+from gridlane.case.overrides import parse_settings
+from gridlane.case.schema import Case
+from gridlane.case.starter import init_case
+from gridlane.case.toml import read_toml
+from gridlane.readers.pandapower import feeder_from_pandapower
+
+__all__ = [
+    "Case",
+    "CaseCheck",
+    "CaseSource",
+    "check_case",
+    "feeder_from_pandapower",
+    "init_case",
+    "load_case",
+    "parse_settings",
+    "read_toml",
+]

@@ -1,0 +1,121 @@
+"""Summarise a valid case."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from gridlane.case.cautions import cautions
+from gridlane.case.graphs import is_meshed
+from gridlane.case.inputs import KINDS
+from gridlane.case.loading import CaseSource, read_case
+from gridlane.case.schema import Case
+
+
+@dataclass(frozen=True)
+class CaseCheck:
+    """A valid case. Printing this gives its summary and warnings."""
+
+    case: Case
+    summary: dict[str, str]
+    warnings: tuple[str, ...]
+
+    def __str__(self) -> str:
+        rows = (
+            f"  {topic:<12}{text}".replace("\n", "\n" + 14 * " ")
+            for topic, text in self.summary.items()
+        )
+        warnings = (f"warning: {warning}" for warning in self.warnings)
+        return "\n".join([f"{self.case.name} is valid.", *rows, *warnings])
+
+
+def check_case(
+    source: CaseSource = "ring12", overrides: Mapping[str, Any] | None = None
+) -> CaseCheck:
+    """Validate and summarise a case without solving it.
+
+    Parameters
+    ----------
+    source, overrides
+        As for `load_case`.
+
+    Returns
+    -------
+    CaseCheck
+        The resolved ``case``, a ``summary`` by topic, and ``warnings``.
+
+    Raises
+    ------
+    InputError
+        With every fault, each named by file, key and value.
+    """
+    case = read_case(source, overrides)
+    prices = case.market.price
+    summary = {
+        "Day": f"{_count(case.hours, 'hour')}, prices from {min(prices):g} to {max(prices):g}",
+        "Microgrids": _microgrids(case),
+        "Roads": _roads(case),
+        "Feeder": _feeder(case),
+        "Uncertainty": _uncertainty(case),
+        "Errors": _errors(case),
+    }
+    if case.input_hashes:
+        summary["Files"] = "\n".join(case.input_hashes)
+    return CaseCheck(case, summary, cautions(case))
+
+
+def _count(number: int, noun: str) -> str:
+    plural = f"{noun}es" if noun.endswith("s") else f"{noun}s"
+    return f"{number:,} {noun if number == 1 else plural}"
+
+
+def _microgrids(case: Case) -> str:
+    load = sum(sum(site.load_mw or ()) for site in case.microgrids)
+    pv = sum(sum(site.pv_mw or ()) for site in case.microgrids)
+    return f"{len(case.microgrids):,}, with {load:,.1f} MWh of load and {pv:,.1f} MWh of PV"
+
+
+def _roads(case: Case) -> str:
+    traffic = case.traffic
+    if not traffic.links:
+        return "none"
+    vehicles = sum(trip.vehicles for trip in traffic.trips) * sum(traffic.profile)
+    charged = vehicles * traffic.charging_share * traffic.charge_mwh
+    stations = sum(site.station_link is not None for site in case.sites)
+    return (
+        f"{_count(len(traffic.links), 'link')}, {_count(len(traffic.trips), 'trip')}, "
+        f"{_count(stations, 'station')}; {vehicles:,.0f} vehicles, {charged:,.1f} MWh of charging"
+    )
+
+
+def _feeder(case: Case) -> str:
+    lines, sites = case.feeder.lines, case.feeder.sites
+    shape = "meshed" if is_meshed((line.start, line.end) for line in lines) else "radial"
+    text = f"{shape}, {_count(len(case.buses), 'bus')}, {_count(len(lines), 'line')}"
+    if unrated := sum(line.limit_mw is None for line in lines):
+        text += f" ({unrated:,} without a limit)"
+    if sites:
+        loads = (site.load_mw for site in sites if site.load_mw)
+        peak = max(map(sum, zip(*loads, strict=True)), default=0)
+        text += f"; {_count(len(sites), 'site')} of its own, with a peak load of {peak:g} MW"
+    return text if lines or sites else "no lines"
+
+
+def _uncertainty(case: Case) -> str:
+    settings = case.uncertainty
+    sets = len(settings.budgets) if settings.budgets else settings.confidence_sets
+    return (
+        f"traffic ±{100 * settings.traffic_width:g}%, PV ±{100 * settings.pv_width:g}%; "
+        f"{_count(sets, 'stated set' if settings.budgets else 'calibrated set')} "
+        f"up to a budget of {case.outermost_budget:g}"
+    )
+
+
+def _errors(case: Case) -> str:
+    if case.history is None:
+        return f"Gaussian, seed {case.errors.seed}"
+    dates, known = case.history.dates, case.history.errors
+    kinds = ", ".join(
+        f"{title} {'from history' if kind in known else 'Gaussian'}"
+        for kind, title in zip(KINDS, ("charging", "PV"), strict=True)
+    )
+    return f"{kinds}; {_count(len(dates), 'usable day')} from {dates[0]} to {dates[-1]}"

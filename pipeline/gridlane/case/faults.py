@@ -1,0 +1,100 @@
+"""Gather the faults of a case, each named by its file, key and value."""
+
+import difflib
+import json
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from gridlane.exceptions import InputError
+
+Place = tuple[str | int, ...]
+
+NO_VALUE: Any = object()
+_MOST_ALIKE = 20  # one slip can put the same fault on every row of a long table
+_LONGEST_VALUE = 70
+
+
+class Faults:
+    """The faults found so far in the case named `origin`."""
+
+    def __init__(self, origin: str, document: Mapping[str, Any]) -> None:
+        self.origin = origin
+        self.document = document
+        self.overridden: list[Place] = []
+        self._found: dict[str, Place] = {}
+
+    def add(self, place: Place, problem: str, value: Any = NO_VALUE) -> None:
+        shown = "" if value is NO_VALUE else f" = {show(value)}"
+        note = " (overridden)" if self.is_overridden(place) else ""
+        self._found[f"{self.origin}: {self.key(place)}{shown}{note}: {problem}"] = place
+
+    def is_overridden(self, place: Place) -> bool:
+        return any(place[: len(key)] == key for key in self.overridden)
+
+    def key(self, place: Place) -> str:
+        """The dotted key that an override would use: entries go by name where they have one."""
+        node: Any = self.document
+        words = []
+        for step in place:
+            siblings = node
+            try:
+                node = node[step]
+            except (LookupError, TypeError):
+                node = None
+            word = str(step)
+            name = _name_of(node) if isinstance(step, int) else None
+            if name and sum(_name_of(sibling) == name for sibling in siblings) == 1:
+                word = name
+            words.append(word if re.fullmatch(r"[\w-]+", word) else show(word))
+        return ".".join(words)
+
+    def raise_any(self) -> None:
+        if not self._found:
+            return
+        alike: Counter[str] = Counter()
+        lines = []
+        for line, place in self._found.items():
+            pattern = ".".join("*" if isinstance(step, int) else step for step in place)
+            alike[pattern] += 1
+            if alike[pattern] <= _MOST_ALIKE:
+                lines.append(line)
+        lines += [
+            f"{self.origin}: {pattern}: {count - _MOST_ALIKE:,} more faults"
+            for pattern, count in alike.items()
+            if count > _MOST_ALIKE
+        ]
+        raise InputError(*lines)
+
+
+def show(value: Any) -> str:
+    """A value much as TOML writes it, cut short if it is long."""
+    text = _as_toml(value)
+    return text if len(text) <= _LONGEST_VALUE else f"{text[: _LONGEST_VALUE - 4]} ..."
+
+
+def did_you_mean(word: Any, choices: Iterable[Any]) -> str:
+    """Point to the nearest of the choices, or else list them."""
+    names = {str(choice).lower(): str(choice) for choice in choices}
+    if near := difflib.get_close_matches(str(word).lower(), names, n=1):
+        return f"did you mean {names[near[0]]}?"
+    listed = list(names.values())
+    return f"choose from {', '.join(listed[:15])}{', ...' if len(listed) > 15 else ''}"
+
+
+def _name_of(entry: Any) -> str | None:
+    name = entry.get("name") if isinstance(entry, dict) else None
+    return name if isinstance(name, str) else None
+
+
+def _as_toml(value: Any) -> str:
+    if isinstance(value, bool | str):
+        return json.dumps(value, ensure_ascii=False)
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(_as_toml(item) for item in value[:_LONGEST_VALUE])}]"
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_as_toml(item)}' for key, item in value.items())} }}"
+    return str(value)

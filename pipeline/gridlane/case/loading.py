@@ -1,0 +1,152 @@
+"""From a file or a mapping, with overrides, to a validated case."""
+
+import os
+from collections.abc import Mapping
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any
+
+from gridlane.builtin_files import builtin_names, builtin_path
+from gridlane.case.cautions import log_cautions
+from gridlane.case.faults import Faults, show
+from gridlane.case.file_cache import file_digest
+from gridlane.case.files import Files, as_table
+from gridlane.case.history import resolve_history
+from gridlane.case.inputs import KINDS, Inputs
+from gridlane.case.networks import resolve_feeder, resolve_roads, shape_feeder_loads
+from gridlane.case.overrides import apply_overrides, plain
+from gridlane.case.rules import check_rules
+from gridlane.case.schema import Case
+from gridlane.case.series import resolve_series
+from gridlane.case.toml import read_toml
+from gridlane.case.validation import sound_parts, validate
+from gridlane.exceptions import InputError
+from gridlane.memo import Memo
+
+CaseSource = str | PathLike[str] | Mapping[str, Any] | Case
+
+_documents = Memo(16)
+_SWEEP_KEYS = {"case", "methods", "axes", "zip", "sample", "evaluation"}
+
+
+def load_case(source: CaseSource = "ring12", overrides: Mapping[str, Any] | None = None) -> Case:
+    """Read and validate a case, and every file that it names.
+
+    Settings that are allowed but seldom meant are logged as warnings.
+
+    Parameters
+    ----------
+    source
+        A TOML file, a built-in name, a mapping keyed like a case file, or a `Case`.
+    overrides
+        Settings by dotted key, such as ``{"uncertainty.gamma": 8}``. An entry of a list goes by
+        its name or by its position from 0: ``"microgrids.MG1.storage.cost"``. None removes a key.
+
+    Returns
+    -------
+    Case
+        Immutable and self-contained: solving it reads no file.
+
+    Raises
+    ------
+    InputError
+        With every fault, each named by file, key and value.
+
+    Examples
+    --------
+    >>> load_case("ring12", {"microgrids.MG1.exchange_mw": 20}).microgrids[0].exchange_mw
+    20.0
+    """
+    case = read_case(source, overrides)
+    if not isinstance(source, Case):
+        log_cautions(case, case.name if isinstance(source, Mapping) else fspath(source))
+    return case
+
+
+def read_case(source: CaseSource, overrides: Mapping[str, Any] | None) -> Case:
+    """`load_case` without the warnings."""
+    if isinstance(source, Case) and not overrides:
+        return source
+    origin, document, earlier = _open(source)
+    faults = Faults(origin, document)
+    document = _own_copy(apply_overrides(document, overrides or {}, faults))
+    faults.document = document
+
+    files = Files(earlier.folder, document.pop("date", None), faults)
+    _resolve_networks_and_series(document, files, faults)
+    history, errors = earlier.history, document.get("errors")
+    if not (isinstance(source, Case) and _names_same_history(errors, source)):
+        history = resolve_history(errors, files, faults) if isinstance(errors, dict) else None
+
+    case = validate(Case, document, (), faults)
+    if case is not None:
+        case._inputs = Inputs(history, {**earlier.hashes, **files.hashes}, earlier.folder)
+    check_rules(case or sound_parts(Case, document), faults, is_partial=case is None)
+    faults.raise_any()
+    assert case is not None
+    return case
+
+
+def _resolve_networks_and_series(document: dict[str, Any], files: Files, faults: Faults) -> None:
+    traffic, feeder = document["traffic"], document.get("feeder")
+    if isinstance(traffic, dict):
+        resolve_roads(traffic, files, faults)
+    if isinstance(feeder, dict):
+        resolve_feeder(feeder, files, faults)
+    resolve_series(document, files, faults)
+    if isinstance(feeder, dict):
+        shape_feeder_loads(feeder, faults)
+    files.check_date_used()
+
+
+def _names_same_history(errors: Any, case: Case) -> bool:
+    return isinstance(errors, dict) and all(
+        errors.get(kind) == getattr(case.errors, kind) for kind in KINDS
+    )
+
+
+def _open(source: CaseSource) -> tuple[str, dict[str, Any], Inputs]:
+    """The source's name in messages, its document, and what has been read for it before."""
+    if isinstance(source, Case):
+        return source.name, source.document(), source._inputs
+    if isinstance(source, Mapping):
+        return "case", {"name": "case"} | plain(source), Inputs()
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"case {show(source)}: give a path, a built-in name or a mapping")
+    origin = fspath(source)
+    is_builtin = origin in builtin_names("models")
+    path = builtin_path("models", origin) or Path(origin)
+    if not path.suffix and not os.path.lexists(path):
+        raise InputError(
+            f"{origin}: no such file or built-in case; name a .toml file or "
+            f"{' or '.join(builtin_names('models'))}, or start one with `gridlane init`"
+        )
+    document = _documents.get(file_digest(path), lambda: read_toml(path))
+    if document.keys() & _SWEEP_KEYS and not document.keys() & {"market", "microgrids"}:
+        raise InputError(
+            f"{origin}: this is a sweep file, not a case; run `gridlane sweep` on it, with "
+            "--dry-run to check it"
+        )
+    return (
+        origin,
+        {"name": path.stem} | document,
+        Inputs(folder=Path() if is_builtin else path.parent),
+    )
+
+
+def _own_copy(document: dict[str, Any]) -> dict[str, Any]:
+    """Copy the tables that resolving changes; the rest stays shared with the cached file."""
+
+    def copied(value: Any) -> Any:
+        if isinstance(value, list):
+            return [dict(item) if isinstance(item, dict) else item for item in value]
+        return dict(value) if isinstance(value, dict) else value
+
+    copy = {key: copied(value) for key, value in ({"traffic": {}} | document).items()}
+    if "feeder" in copy:
+        copy["feeder"] = as_table(copy["feeder"])
+    if isinstance(copy["traffic"], dict):
+        copy["traffic"].setdefault("profile", 1)
+    if isinstance(feeder := copy.get("feeder"), dict) and "sites" in feeder:
+        feeder["sites"] = copied(feeder["sites"])
+    return copy

@@ -1,0 +1,280 @@
+"""The rules that tie several keys of a case together."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
+from typing import Any
+
+from gridlane.case.faults import NO_VALUE, Faults, Place, did_you_mean, show
+from gridlane.case.graphs import is_meshed, lines_on_cycles, stranded_trips
+from gridlane.case.inputs import KINDS, is_for_every_site
+from gridlane.case.schema import Case, Errors, Microgrid
+
+Found = Iterator[tuple[Place, str, Any]]
+
+
+def check_rules(case: Case, faults: Faults, is_partial: bool = False) -> None:
+    """Add a fault for each broken rule.
+
+    A partial case lacks its invalid fields. A rule that needs one waits until it is mended.
+    """
+
+    def run(rule: Callable[..., Found], subject: Any, above: Place = ()) -> None:
+        try:
+            for place, problem, value in rule(subject):
+                faults.add((*above, *place), problem, value)
+        except AttributeError:
+            if not is_partial:
+                raise
+
+    for rule in _CASE_RULES:
+        run(rule, case)
+    for place, site in _placed_sites(case):
+        for site_rule in (_generator_range, _storage_range, _flexible_load):
+            run(site_rule, site, place)
+
+
+def _placed_sites(case: Case) -> list[tuple[Place, Microgrid]]:
+    lists: dict[Place, Sequence[Microgrid]] = {
+        ("microgrids",): getattr(case, "microgrids", ()),
+        ("feeder", "sites"): getattr(case.feeder, "sites", ()),
+    }
+    return [((*key, at), site) for key, sites in lists.items() for at, site in enumerate(sites)]
+
+
+def _generator_range(site: Microgrid) -> Found:
+    if (unit := site.generator) and unit.min_mw > unit.max_mw:
+        yield ("generator", "min_mw"), f"must be at most max_mw = {unit.max_mw:g}", unit.min_mw
+
+
+def _storage_range(site: Microgrid) -> Found:
+    if (unit := site.storage) and unit.min_mwh > unit.max_mwh:
+        yield ("storage", "min_mwh"), f"must be at most max_mwh = {unit.max_mwh:g}", unit.min_mwh
+
+
+def _flexible_load(site: Microgrid) -> Found:
+    if site.flexible_load is None:
+        return
+    if site.load_mw is None:
+        yield ("flexible_load",), "there is no load to shift; add load_mw or remove this", NO_VALUE
+    elif (least := min(site.load_mw)) < 0:
+        place = ("load_mw", site.load_mw.index(least))
+        yield place, "a load with flexible_load must be at least 0", least
+
+
+def _site_names(case: Case) -> Found:
+    # A feeder file that could not be read has no `lines`, and may well hold sites.
+    if not case.sites and hasattr(case.feeder, "lines"):
+        yield ("microgrids",), "missing; add at least one [[microgrids]]", NO_VALUE
+    seen = set()
+    for place, site in _placed_sites(case):
+        if site.name in seen:
+            yield (*place, "name"), "is used twice; give each site its own name", site.name
+        seen.add(site.name)
+
+
+def _site_buses(case: Case) -> Found:
+    buses = dict.fromkeys(bus for line in case.feeder.lines for bus in (line.start, line.end))
+    # A bus of the feeder's own may be cut off by an open switch and still exist.
+    buses |= dict.fromkeys(site.bus for site in case.feeder.sites)
+    for at, site in enumerate(case.microgrids if case.feeder.lines else ()):
+        if (bus := getattr(site, "bus", None)) is not None and bus not in buses:
+            yield ("microgrids", at, "bus"), f"no feeder line reaches it; {_hint(bus, buses)}", bus
+
+
+def _station_links(case: Case) -> Found:
+    ids = dict.fromkeys(link.id for link in case.traffic.links)
+    for place, site in _placed_sites(case):
+        if (link := getattr(site, "station_link", None)) is not None and link not in ids:
+            hint = _hint(link, ids) if ids else "add traffic.links or remove the station"
+            yield (*place, "station_link"), f"no link has this id; {hint}", link
+
+
+def _hint(label: Any, labels: Any) -> str:
+    if all(isinstance(known, int) for known in labels):
+        return f"they are numbered from {min(labels)} to {max(labels)}"
+    return did_you_mean(label, labels)
+
+
+def _links(case: Case) -> Found:
+    seen = set()
+    for at, link in enumerate(case.traffic.links):
+        if link.id in seen:
+            yield ("traffic", "links", at, "id"), "is used twice; give each link its own", link.id
+        if link.tail == link.head:
+            yield ("traffic", "links", at, "to"), "must differ from `from`", link.head
+        seen.add(link.id)
+
+
+def _nodes(case: Case) -> Found:
+    seen = set()
+    for at, node in enumerate(case.traffic.nodes):
+        if node.id in seen:
+            yield ("traffic", "nodes", at, "id"), "is placed twice; keep one", node.id
+        seen.add(node.id)
+
+
+def _routes(case: Case) -> Found:
+    traffic = case.traffic
+    links = tuple((link.tail, link.head) for link in traffic.links)
+    nodes = dict.fromkeys(node for link in links for node in link)
+    if traffic.trips and not links:
+        yield ("traffic", "links"), "missing; the trips need roads", NO_VALUE
+        return
+    for at, node in enumerate(traffic.no_through_nodes):
+        if node not in nodes:
+            yield ("traffic", "no_through_nodes", at), "no link starts or ends there", node
+    driven = {}
+    for at, trip in enumerate(traffic.trips):
+        ends = (trip.origin, trip.destination)
+        if ends[0] not in nodes or ends[1] not in nodes:
+            for key, node in zip(("from", "to"), ends, strict=True):
+                if node not in nodes:
+                    problem = f"no link starts or ends there; {_hint(node, nodes)}"
+                    yield ("traffic", "trips", at, key), problem, node
+        elif getattr(trip, "vehicles", 1) > 0:
+            driven[at] = ends
+    if not driven:
+        return
+
+    stations, way = None, "; add the links that it needs"
+    if traffic.charging_share > 0:
+        served = {site.station_link for site in case.sites}
+        stations = tuple(
+            ends for link, ends in zip(traffic.links, links, strict=True) if link.id in served
+        )
+        way = " past a charging station; put a station_link on its way"
+        if not case.sites:
+            return
+        if served <= {None}:
+            problem = "these trips have nowhere to charge; give a microgrid a station_link"
+            yield ("traffic", "charging_share"), problem, traffic.charging_share
+            return
+    closed = frozenset(traffic.no_through_nodes)
+    stranded = stranded_trips(links, tuple(driven.values()), closed, stations)
+    for at, (start, end) in driven.items() if stranded else ():
+        if (start, end) in stranded:
+            problem = f"no route leads from {show(start)} to {show(end)}{way}"
+            yield ("traffic", "trips", at), problem, {"from": start, "to": end}
+
+
+def _lines(case: Case) -> Found:
+    lines = case.feeder.lines
+    on_cycles = lines_on_cycles(tuple((line.start, line.end) for line in lines))
+    for at in sorted(on_cycles):
+        line = lines[at]
+        if line.start == line.end:
+            yield ("feeder", "lines", at, "to"), "must differ from `from`", line.end
+        elif not line.reactance:
+            problem = (
+                f"the line from {show(line.start)} to {show(line.end)} lies on a cycle, "
+                "where reactances divide the flow; give one that is not 0"
+            )
+            value = NO_VALUE if line.reactance is None else line.reactance
+            yield ("feeder", "lines", at, "reactance"), problem, value
+
+
+def _parallel_lines(case: Case) -> Found:
+    susceptance: dict[frozenset[Any], float] = {}
+    for line in case.feeder.lines:
+        ends = frozenset((line.start, line.end))
+        susceptance[ends] = susceptance.get(ends, 0) + 1 / (line.reactance or 1)
+    for at, line in enumerate(case.feeder.lines):
+        if (line.reactance or 0) < 0 and susceptance[frozenset((line.start, line.end))] == 0:
+            problem = "cancels the lines parallel to it, so no power can pass; correct its sign"
+            yield ("feeder", "lines", at, "reactance"), problem, line.reactance
+
+
+def _budgets(case: Case) -> Found:
+    budgets = case.uncertainty.budgets
+    if budgets is not None and (not budgets or any(a >= b for a, b in pairwise(budgets))):
+        yield ("uncertainty", "budgets"), "must be one or more, each above the last", budgets
+
+
+def _probabilities(case: Case) -> Found:
+    place, shares = ("uncertainty", "probabilities"), case.uncertainty.probabilities
+    if shares and any(a > b for a, b in pairwise(shares)):
+        yield place, "must not fall, since each set holds the one before", shares
+    if shares and shares[-1] != 1:
+        yield place, "must end with 1, since the last set holds every error", shares
+
+
+def _stated_sets(case: Case) -> Found:
+    budgets, shares = case.uncertainty.budgets, case.uncertainty.probabilities
+    if budgets is None and shares is not None:
+        yield ("uncertainty", "probabilities"), "needs uncertainty.budgets too", shares
+    elif budgets is not None and shares is None:
+        yield ("uncertainty", "budgets"), "needs uncertainty.probabilities too", budgets
+    elif budgets is not None and shares is not None and len(budgets) != len(shares):
+        problem = f"has {len(shares)} values for {len(budgets)} budgets; give one for each"
+        yield ("uncertainty", "probabilities"), problem, shares
+
+
+def _set_count(case: Case) -> Found:
+    budgets, count = case.uncertainty.budgets, case.uncertainty.confidence_sets
+    if budgets and "confidence_sets" in case.uncertainty.model_fields_set and count != len(budgets):
+        problem = f"has no effect beside {len(budgets)} stated budgets; give one or the other"
+        yield ("uncertainty", "confidence_sets"), problem, count
+
+
+def _algorithm(case: Case) -> Found:
+    place = ("solver", "algorithm")
+    if case.solver.algorithm == "hourly" and case.market.sale == "intraday":
+        yield place, 'needs market.sale = "day-ahead"; use "auto"', "hourly"
+    if case.solver.algorithm != "recursion":
+        return
+    if case.traffic.routing == "intraday":
+        yield place, 'needs traffic.routing = "day-ahead"; use "auto"', "recursion"
+    if is_meshed((line.start, line.end) for line in case.feeder.lines):
+        yield place, 'needs a radial feeder, and this one is meshed; use "auto"', "recursion"
+
+
+def _replaced_deviations(case: Case) -> Found:
+    for kind in KINDS:
+        key = f"{kind}_deviation"
+        deviation = getattr(case.errors, key)
+        if getattr(case.errors, kind) and deviation != Errors.model_fields[key].default:
+            yield ("errors", key), f"has no effect beside errors.{kind}; remove one", deviation
+
+
+def _history_sites(case: Case) -> Found:
+    for kind in KINDS:
+        if not (table := getattr(case.errors, kind)):
+            continue
+        names = [site.name for site in case.sites if site.has_errors(kind)]
+        needs = "pv_mw" if kind == "pv" else "a station_link"
+        if not names:
+            yield ("errors", kind), f"has no effect, since no microgrid has {needs}", NO_VALUE
+        elif not is_for_every_site(table):
+            for name in sorted(table.keys() - set(names)):
+                problem = f"no microgrid with {needs} has this name; {did_you_mean(name, names)}"
+                yield ("errors", kind, name), problem, NO_VALUE
+            if missing := ", ".join(name for name in names if name not in table):
+                problem = f"has no history for {missing}; give one for each, or one for all"
+                yield ("errors", kind), problem, NO_VALUE
+
+
+def _history_length(case: Case) -> Found:
+    asked = case.errors.calibration_days
+    if case.history and (count := case.history.count(case.clock_hours)) < (asked or 1):
+        problem = f"the history covers the case's hours only {count} times; lower this or add days"
+        yield ("errors", "calibration_days"), problem, asked or NO_VALUE
+
+
+_CASE_RULES = (
+    _budgets,
+    _probabilities,
+    _stated_sets,
+    _set_count,
+    _links,
+    _nodes,
+    _routes,
+    _lines,
+    _parallel_lines,
+    _site_names,
+    _site_buses,
+    _station_links,
+    _algorithm,
+    _replaced_deviations,
+    _history_sites,
+    _history_length,
+)

@@ -1,0 +1,40 @@
+"""Sioux Falls with case33bw, Danish prices and Danish PV errors, from the files to schedules."""
+
+import numpy as np
+import pytest
+
+from gridlane import check_case, load_case, solve
+from support import needs_real_data
+from support.own_data import sioux_falls_case
+
+pytestmark = needs_real_data
+
+
+@pytest.fixture
+def path(tmp_path):
+    return sioux_falls_case(tmp_path)
+
+
+def test_the_files_are_read_whole(path):
+    checked = check_case(path)
+    case = checked.case
+    assert checked.warnings == ()
+    assert (len(case.microgrids), len(case.traffic.links), len(case.feeder.lines)) == (8, 76, 32)
+    assert sum(trip.vehicles for trip in case.traffic.trips) == 360_600
+    assert sum(max(site.load_mw or [0]) for site in case.feeder.sites) == pytest.approx(3.715)
+    assert len(case.history.dates) == 182
+    assert load_case(path, {"date": "2024-10-27"}).hours == 25
+
+
+def test_three_methods_are_certified(path):
+    case = load_case(path)
+    dm, dro, ro = (solve(case, method, workers=1) for method in ("dm", "dro", "ro"))
+    demand_mw = 360_600 * 0.0003 * 0.015 * np.array(case.traffic.profile)
+    for solution in (dm, dro, ro):
+        assert solution.status == "optimal"
+        assert solution.objective - solution.lower_bound <= case.solver.gap * solution.objective
+        assert solution.charging_mw.sum(axis=1) == pytest.approx(demand_mw)
+        assert np.abs(solution.line_flow_mw).max() <= 3 + 1e-6
+        assert solution.unserved_mw.max() < 1e-6
+    assert dm.objective < dro.lower_bound
+    assert dro.objective < ro.lower_bound
