@@ -1,0 +1,18 @@
+"""Traffic equilibria with charging stops, and the station loads that follow from them."""
+
+from gridlane.traffic.assignment import assign
+from gridlane.traffic.boxes import StationBoxes, middle_equilibria, station_boxes
+from gridlane.traffic.equilibrium import Equilibrium, Routes, find_equilibrium, least_route_costs
+from gridlane.traffic.network import RoadNetwork
+
+__all__ = [
+    "Equilibrium",
+    "RoadNetwork",
+    "Routes",
+    "StationBoxes",
+    "assign",
+    "find_equilibrium",
+    "least_route_costs",
+    "middle_equilibria",
+    "station_boxes",
+]

@@ -1,0 +1,101 @@
+"""The plain user equilibrium of a road network, with no charging."""
+
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gridlane.case.schema import Traffic
+from gridlane.exceptions import InputError
+from gridlane.traffic.equilibrium import find_equilibrium, least_route_costs
+from gridlane.traffic.network import RoadNetwork
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def assign(
+    net: str | PathLike[str], trips: str | PathLike[str], *, gap: float = 1e-10
+) -> "pd.DataFrame":
+    """Find the link flows at which no driver can arrive sooner by another route.
+
+    Parameters
+    ----------
+    net
+        A TNTP net file, or a CSV or xlsx table of links.
+    trips
+        A TNTP trips file, or a CSV or xlsx table of trips.
+    gap
+        The relative gap to reach: the share of all travel time that shortest routes would save.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per link, in the file's order: ``from``, ``to``, ``flow`` in the unit of the trips,
+        and ``time`` in the unit of the net file, free-flow time included. ``attrs["gap"]`` is the
+        gap reached, and ``attrs["converged"]`` says whether that meets ``gap``.
+
+    Raises
+    ------
+    InputError
+        If a file is faulty or a trip has no route.
+    """
+    import pandas as pd
+
+    if not 0 < gap < 1:
+        raise InputError(f"gap is {gap}; give a number between 0 and 1, such as 1e-8")
+    network = read_network(Path(net), Path(trips))
+    found = find_equilibrium(network, 1, gap=gap)
+    table = pd.DataFrame(
+        {
+            "from": [network.nodes[node] for node in network.tail],
+            "to": [network.nodes[node] for node in network.head],
+            "flow": found.link_flow,
+            "time": 60 * network.time(found.link_flow),
+        }
+    )
+    table.attrs = {"gap": found.relative_gap, "converged": found.relative_gap <= gap}
+    return table
+
+
+def read_network(net: Path, trips: Path) -> RoadNetwork:
+    """The network of two files. The unit of time moves no flow, so it is taken for minutes."""
+    from gridlane.readers.roads import read_trips, read_unconverted_links
+    from gridlane.readers.tables import raise_faults
+
+    faults: list[str] = []
+    settings: dict[str, Any] = {"profile": (), "charging_share": 0, "count_free_flow": True}
+    try:
+        roads, _ = read_unconverted_links(net)
+        settings |= {"links": roads.links, "no_through_nodes": roads.no_through_nodes}
+    except InputError as error:
+        faults += error.faults
+    try:
+        settings["trips"] = read_trips(trips)
+    except InputError as error:
+        faults += error.faults
+    if faults:
+        raise InputError(*faults)
+    network = RoadNetwork.from_traffic(Traffic(**settings), stations={})
+    raise_faults(_trips_without_route(network, net, trips))
+    return network
+
+
+def _trips_without_route(network: RoadNetwork, net: Path, trips: Path) -> list[str]:
+    unknown = np.setdiff1d(
+        np.r_[network.origin, network.destination], np.r_[network.tail, network.head]
+    )
+    faults = [
+        f"{trips}: node {network.nodes[node]!r} is on no link of {net}; "
+        "check that the two files belong together"
+        for node in unknown
+    ]
+    stranded = np.isinf(least_route_costs(network, network.fixed_time)[1])
+    stranded &= ~np.isin(network.origin, unknown) & ~np.isin(network.destination, unknown)
+    zones = "" if network.through.all() else " and pass no node below <FIRST THRU NODE>"
+    return faults + [
+        f"{trips}: no route from {network.nodes[origin]!r} to {network.nodes[destination]!r} in "
+        f"{net}, where routes follow one-way links{zones}; add a link or remove the trip"
+        for origin, destination in np.c_[network.origin, network.destination][stranded]
+    ]

@@ -1,0 +1,175 @@
+"""The most even station loads among all the route flows of one equilibrium.
+
+This is a large and degenerate QP, but its objective is a sum of squares, one for each station. So
+a warm LP solves it, with each square replaced by chords that close in on the answer.
+"""
+
+import logging
+from dataclasses import replace
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from gridlane.arrays import Floats, Ints
+from gridlane.traffic.equilibrium import Equilibrium
+from gridlane.traffic.network import RoadNetwork
+from gridlane.traffic.staged_flows import Arcs, routes_of, shortest_arcs
+
+_MEAN_LOAD = 1e3  # in the LP's unit of flow
+_FINEST_CHORD = 1e-6  # in that unit, and above the LP's tolerances
+_CHORDS = 64  # for each station
+_REFINEMENT = 32
+_MOST_ROUNDS = 100
+_MOST_MOVED = 1e3  # times all stops: bounds the flow round loops that take no time
+_MANY_ARCS = 2_000
+_PIVOTS_PER_COLUMN = 50
+_HIGHS_OPTIONS: dict[str, bool | int | str] = {
+    "output_flag": False,
+    "threads": 1,
+    "simplex_strategy": 4,  # primal
+    "ipm_iteration_limit": 200,
+}
+
+logger = logging.getLogger(__name__)
+
+
+def even_station_flow(network: RoadNetwork, found: Equilibrium) -> Floats:
+    """The station flows of least sum of squares, at an equilibrium without tolls."""
+    arcs = _even_arcs(network, found)
+    return found.station_flow if arcs is None else _station_sums(network, arcs.station, arcs.flow)
+
+
+def even_equilibrium(network: RoadNetwork, found: Equilibrium) -> Equilibrium:
+    """The same equilibrium, on routes that give `even_station_flow`."""
+    arcs = _even_arcs(network, found)
+    if arcs is None:
+        return found
+    routes = routes_of(network, arcs, found.routes)
+    step_flow = np.repeat(routes.flow, np.diff(routes.start))
+    link_flow = np.bincount(routes.links, step_flow, len(network.tail)).astype(np.float64)
+    return replace(
+        found,
+        link_flow=link_flow,
+        station_flow=_station_sums(network, routes.station, routes.flow),
+        potential=float(network.potential(link_flow).sum()),
+        routes=routes,
+    )
+
+
+def _station_sums(network: RoadNetwork, station: Ints, flow: Floats) -> Floats:
+    return np.bincount(station + 1, flow, len(network.station_link) + 1)[1:].astype(np.float64)
+
+
+def _even_arcs(network: RoadNetwork, found: Equilibrium) -> Arcs | None:
+    """The arc flows of the most even split, or None if there is nothing to choose."""
+    if len(network.station_link) < 2 or not found.station_flow.any():
+        return None
+    arcs = shortest_arcs(network, found)
+    movable = _on_cycles(arcs, _towards_traffic(arcs))
+    if not (arcs.station[movable] >= 0).any():
+        return None
+    unit = found.station_flow.mean() / _MEAN_LOAD
+    exchange = _Exchange(network, arcs, movable, found.station_flow, unit)
+
+    # The chords span a window round the last loads. It shrinks once the answer lies inside it.
+    loads, move = found.station_flow / unit, np.zeros(len(movable))
+    chord = 2 * loads.max() / _CHORDS
+    for round_ in range(_MOST_ROUNDS):
+        # The first rounds move far, which takes the simplex method long on a large LP.
+        afresh = round_ < 2 and len(movable) > _MANY_ARCS
+        if (answer := exchange.solve(loads, chord, afresh)) is None:
+            break
+        is_inside = np.abs(answer[0] - loads).max() < chord * (_CHORDS - 1) / 2
+        loads, move = answer
+        if is_inside and chord == _FINEST_CHORD:
+            break
+        chord = max(chord / _REFINEMENT, _FINEST_CHORD) if is_inside else 2 * chord
+    if chord > _FINEST_CHORD * _REFINEMENT:
+        logger.warning(
+            "charging is split evenly among the stations only to about %.1g vehicles per hour",
+            chord * _CHORDS * unit,
+        )
+    flow = arcs.flow.copy()
+    flow[movable] += unit * move
+    return replace(arcs, flow=np.maximum(flow, 0))
+
+
+def _towards_traffic(arcs: Arcs) -> Ints:
+    """The arcs that lead to a place with traffic. No other can reach a destination."""
+    places, ends = np.unique(np.r_[arcs.tail, arcs.head], return_inverse=True)
+    (tail, head), reached = ends.reshape(2, -1), np.zeros(len(places), dtype=bool)
+    reached[head[arcs.flow > 0]] = True
+    while (new := reached[head] & ~reached[tail]).any():
+        reached[tail[new]] = True
+    return np.flatnonzero(reached[head] & (tail != head))
+
+
+def _on_cycles(arcs: Arcs, kept: Ints) -> Ints:
+    """What is left when dead ends are cut off. Demand alone fixes the flow on the other arcs."""
+    places, ends = np.unique(np.r_[arcs.tail[kept], arcs.head[kept]], return_inverse=True)
+    ends = ends.reshape(2, -1)
+    while True:
+        degree = np.bincount(ends.ravel(), minlength=len(places))
+        inside = (degree[ends] > 1).all(axis=0)
+        if inside.all():
+            return kept
+        kept, ends = kept[inside], ends[:, inside]
+
+
+class _Exchange:
+    """Changes of arc flow that keep every place in balance and every link's time as it is.
+
+    A link of constant time may change its flow, since equilibrium does not settle that. The first
+    rows and columns are the stations and their chords.
+    """
+
+    def __init__(
+        self, network: RoadNetwork, arcs: Arcs, movable: Ints, station_flow: Floats, unit: float
+    ) -> None:
+        self._first_loads = station_flow / unit
+        link, station, stations = arcs.link[movable], arcs.station[movable], len(station_flow)
+        present = np.c_[np.ones((len(link), 2), dtype=bool), network.delay[link] > 0]
+        keys = np.c_[arcs.tail[movable], arcs.head[movable], -1 - link][present]
+        signs = np.broadcast_to([-1.0, 1.0, 1.0], present.shape)[present]
+        balances = sparse.coo_array(
+            (signs, (np.unique(keys, return_inverse=True)[1], present.nonzero()[0]))
+        )
+        stops = sparse.eye_array(stations + 1, format="csc")[1:, station + 1]
+        chords = sparse.kron(sparse.eye_array(stations), -np.ones((1, _CHORDS)), format="csc")
+        matrix = sparse.block_array([[chords, stops], [None, balances]], format="csc")
+
+        lp = highspy.HighsLp()
+        lp.num_row_, lp.num_col_ = matrix.shape
+        most = _MOST_MOVED * self._first_loads.sum()
+        lp.col_cost_, lp.col_upper_ = np.zeros(lp.num_col_), np.full(lp.num_col_, most)
+        lp.col_lower_ = -np.r_[
+            np.zeros(chords.shape[1]), np.minimum(arcs.flow[movable] / unit, most)
+        ]
+        lp.row_lower_ = lp.row_upper_ = np.zeros(lp.num_row_)
+        lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
+        lp.a_matrix_.value_ = matrix.data
+        self._highs = highspy.Highs()
+        for option, value in _HIGHS_OPTIONS.items():
+            self._highs.setOptionValue(option, value)
+        self._highs.setOptionValue("simplex_iteration_limit", _PIVOTS_PER_COLUMN * lp.num_col_)
+        self._highs.passModel(lp)
+
+    def solve(self, centre: Floats, chord: float, afresh: bool) -> tuple[Floats, Floats] | None:
+        """The best loads near ``centre`` and their changes of arc flow, unless HiGHS fails."""
+        highs, count = self._highs, len(centre) * _CHORDS
+        lowest = centre - chord * _CHORDS / 2
+        columns = np.arange(count, dtype=np.int32)
+        slopes = lowest[:, None] + chord * (np.arange(_CHORDS) + 0.5)
+        highs.changeColsCost(count, columns, slopes.ravel())
+        highs.changeColsBounds(count, columns, np.zeros(count), np.full(count, chord))
+        for station, change in enumerate(lowest - self._first_loads):
+            highs.changeRowBounds(station, change, change)
+        for method in ("ipm" if afresh else "simplex", "simplex", "ipm"):
+            highs.setOptionValue("solver", method)
+            highs.run()
+            if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+                values = np.array(highs.getSolution().col_value)
+                return lowest + values[:count].reshape(-1, _CHORDS).sum(axis=1), values[count:]
+            highs.clearSolver()
+        return None

@@ -1,0 +1,18 @@
+"""The error model: boxes, confidence sets, and the days that calibrate and evaluate."""
+
+from gridlane.uncertainty.boxes import Boxes, error_boxes
+from gridlane.uncertainty.calibration import Calibration, calibrate
+from gridlane.uncertainty.days import ErrorDays, calibration_errors, evaluation_errors
+from gridlane.uncertainty.sets import ConfidenceSets, confidence_sets
+
+__all__ = [
+    "Boxes",
+    "Calibration",
+    "ConfidenceSets",
+    "ErrorDays",
+    "calibrate",
+    "calibration_errors",
+    "confidence_sets",
+    "error_boxes",
+    "evaluation_errors",
+]

@@ -1,0 +1,254 @@
+"""Propose [uncertainty] settings from the calibration days, and try them on the later days."""
+
+import math
+import textwrap
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridlane.arrays import Floats
+from gridlane.case import Case, CaseSource, load_case
+from gridlane.exceptions import InputError
+from gridlane.uncertainty.boxes import Boxes, error_boxes
+from gridlane.uncertainty.days import ErrorDays, calibration_errors, evaluation_errors
+from gridlane.uncertainty.sets import scaled_errors, within_budgets
+
+_COVERAGE = 0.95  # of the forecast energy, by each box
+_LATER_DAYS = 1000
+_FEW_DAYS = 30
+_MANY_DROPPED = 0.25
+_NOTABLE_BIAS = 0.01
+_NOTABLE_SHORTFALL = 0.05
+_STANDARD_ERRORS = 3  # strict, because consecutive days are not quite independent
+_TITLES = {"charging": "Charging", "pv": "PV"}
+_COUNTS = ("used", "dropped", "unmatched")
+_WIDTHS = {"charging": "traffic_width", "pv": "pv_width"}
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Proposed settings and the evidence for them. Printing this gives TOML to paste into a case.
+
+    Attributes
+    ----------
+    uncertainty
+        The proposed ``[uncertainty]`` table.
+    calibration, evaluation
+        For the earlier and the later days: ``days``, their ``first`` and ``last`` label,
+        ``box_coverage`` and ``bias`` by kind of error, and ``set_coverage`` by budget.
+    history
+        For each history, by its key in the case: the days ``used``, those ``dropped`` for a gap, a
+        meter fault or want of a forecast, and those ``unmatched`` in the other histories.
+    warnings
+        Reasons to distrust the proposal.
+    """
+
+    uncertainty: dict[str, Any]
+    calibration: dict[str, Any]
+    evaluation: dict[str, Any]
+    history: dict[str, dict[str, int]]
+    warnings: tuple[str, ...]
+
+    def __str__(self) -> str:
+        settings = [f"{key} = {value}" for key, value in self.uncertainty.items()]
+        comments = [*self._evidence()]
+        for warning in self.warnings:
+            comments += ["", *textwrap.wrap(f"Warning: {warning}", 96)]
+        return "\n".join(["[uncertainty]", *settings, "", *(f"# {c}".rstrip() for c in comments)])
+
+    def _evidence(self) -> Iterator[str]:
+        def row(title: str, cells: Any, form: str = "") -> str:
+            return f"{title:<40}" + "".join(f"{cell:{form}}".rjust(13) for cell in cells)
+
+        periods = (self.calibration, self.evaluation)
+        yield row("", ("earlier days", "later days"))
+        for key in ("days", "first", "last"):
+            yield row(key.capitalize(), (period[key] for period in periods))
+        for kind in self.calibration["bias"]:
+            inside = (period["box_coverage"][kind] for period in periods)
+            yield row(f"{_TITLES[kind]} errors inside the box", inside, ".1%")
+            means = (period["bias"][kind] for period in periods)
+            yield row(f"{_TITLES[kind]} mean error", means, "+.1%")
+        for at, budget in enumerate(self.uncertainty["budgets"]):
+            within = (period["set_coverage"][at] for period in periods)
+            yield row(f"Within budget {budget:g}, in the worst hour", within, ".1%")
+        if self.history:
+            yield ""
+            yield row("Days of history", _COUNTS)
+        for key, days in self.history.items():
+            yield row(key, days.values())
+
+
+def calibrate(
+    source: CaseSource = "ring12", overrides: Mapping[str, Any] | None = None
+) -> Calibration:
+    """Propose widths, budgets, probabilities and ``mean_tolerance`` from a case's errors.
+
+    Only the calibration days choose the settings. The later days test them.
+
+    Parameters
+    ----------
+    source, overrides
+        As for `load_case`. A kind of error without history is drawn from the Gaussian model.
+
+    Returns
+    -------
+    Calibration
+        The settings, how they cover both periods, and warnings.
+    """
+    case = load_case(source, overrides)
+    earlier, later = calibration_errors(case), evaluation_errors(case, _LATER_DAYS)
+    weights = _weights(case)
+    widths = {key: getattr(case.uncertainty, key) for key in _WIDTHS.values()}
+    needed = {kind: _needed_width(getattr(earlier, kind), weights[kind]) for kind in weights}
+    widths |= {_WIDTHS[kind]: min(_round_up(width, 3), 1.0) for kind, width in needed.items()}
+    boxes = error_boxes(load_case(case, {f"uncertainty.{k}": v for k, v in widths.items()}))
+
+    sigma = scaled_errors(earlier, boxes)
+    if not sigma.any():
+        raise InputError(
+            f"{case.name}: there are no errors to calibrate; the case needs PV or charging "
+            "stations, and [errors] that are not all zero"
+        )
+    count = len(case.uncertainty.budgets or ()) or case.uncertainty.confidence_sets
+    budgets = _budgets(sigma, count)
+    # Stated probabilities hold for every hour, so the hour that is covered least decides.
+    least_covered = within_budgets(sigma, budgets).mean(axis=0).min(axis=0)
+    proposal = widths | {
+        "gamma": float(budgets[-1]),
+        "budgets": budgets.tolist(),
+        "probabilities": [math.floor(round(100 * share, 9)) / 100 for share in least_covered],
+        "mean_tolerance": _round_up(float(np.abs(sigma.mean(axis=0)).max()), 2),
+    }
+    fitted, tried = (_coverage(days, boxes, weights, proposal) for days in (earlier, later))
+    history = {
+        record.key: {count: getattr(record, count) for count in _COUNTS}
+        for record in (case.history.records if case.history else ())
+    }
+    warnings = (
+        *_data_warnings(case, weights, fitted),
+        *_bias_warnings(earlier, later, weights),
+        *_coverage_warnings(needed, proposal, tried),
+    )
+    return Calibration(proposal, fitted, tried, history, warnings)
+
+
+def _weights(case: Case) -> dict[str, Floats]:
+    """Each [hour, site]'s share of the forecast energy, for the kinds that the case has."""
+    boxes = error_boxes(case)
+    forecasts = {"charging": boxes.middle_mw, "pv": boxes.pv_forecast_mw}
+    return {kind: mw / mw.sum() for kind, mw in forecasts.items() if mw.any()}
+
+
+def _needed_width(errors: Floats, weight: Floats) -> float:
+    sizes = np.abs(errors[:, weight > 0])
+    weights = np.broadcast_to(weight[weight > 0], sizes.shape)
+    return float(np.quantile(sizes, _COVERAGE, weights=weights, method="inverted_cdf"))
+
+
+def _round_up(value: float, decimals: int) -> float:
+    return math.ceil(round(value * 10**decimals, 9)) / 10**decimals
+
+
+def _budgets(sigma: Floats, count: int) -> Floats:
+    """Budgets that hold even steps of the days in every hour; the last holds them all."""
+    steps = np.arange(1, count + 1) / count
+    by_hour = np.quantile(np.abs(sigma).sum(axis=2), steps, axis=0, method="inverted_cdf")
+    return np.unique([_round_up(budget, 1) for budget in by_hour.max(axis=1)])
+
+
+def _daily_means(errors: Floats, weight: Floats) -> Floats:
+    return np.einsum("dhs,hs->d", errors, weight)
+
+
+def _coverage(
+    days: ErrorDays, boxes: Boxes, weights: Mapping[str, Floats], proposal: Mapping[str, Any]
+) -> dict[str, Any]:
+    within = within_budgets(scaled_errors(days, boxes), np.array(proposal["budgets"]))
+    inside, bias = {}, {}
+    for kind, weight in weights.items():
+        errors = getattr(days, kind)
+        fits = np.abs(errors) <= proposal[_WIDTHS[kind]] + 1e-12
+        inside[kind] = float(_daily_means(fits, weight).mean())
+        bias[kind] = float(_daily_means(errors, weight).mean())
+    return {
+        "days": len(days.labels),
+        "first": days.labels[0],
+        "last": days.labels[-1],
+        "box_coverage": inside,
+        "bias": bias,
+        "set_coverage": within.mean(axis=0).min(axis=0).tolist(),
+    }
+
+
+def _data_warnings(
+    case: Case, weights: Mapping[str, Floats], fitted: Mapping[str, Any]
+) -> Iterator[str]:
+    for kind in weights:
+        if case.history is None or kind not in case.history.errors:
+            yield (
+                f"{_TITLES[kind]} errors come from the Gaussian model, so their width only "
+                f"restates errors.{kind}_deviation. Give history under [errors.{kind}]."
+            )
+    for record in case.history.records if case.history else ():
+        span = record.used + record.dropped + record.unmatched
+        if record.dropped > _MANY_DROPPED * span:
+            yield (
+                f"{record.key} lost {record.dropped} of its {span} days to gaps, meter faults or "
+                "want of a forecast. The rest may not be typical."
+            )
+    if fitted["days"] < _FEW_DAYS:
+        yield f"Only {fitted['days']} days calibrate. Give {_FEW_DAYS} or more."
+
+
+def _bias_warnings(
+    earlier: ErrorDays, later: ErrorDays, weights: Mapping[str, Floats]
+) -> Iterator[str]:
+    for kind, weight in weights.items():
+        periods = [_daily_means(getattr(days, kind), weight) for days in (earlier, later)]
+        if not any(map(_is_biased, periods)):
+            continue
+        means = [daily.mean() for daily in periods]
+        before, after = (f"{abs(mean):.1%} {'above' if mean > 0 else 'below'}" for mean in means)
+        is_steady = abs(means[0] - means[1]) <= max(map(abs, means)) / 2
+        advice = (
+            "mean_tolerance pays for a bias in both directions, so it is cheaper to correct them."
+            if is_steady
+            else "The bias drifts, so settings from the earlier days may not cover it."
+        )
+        yield (
+            f"{_TITLES[kind]} forecasts are biased: actual values were {before} them on the "
+            f"earlier days and {after} on the later ones. {advice}"
+        )
+
+
+def _is_biased(daily: Floats) -> bool:
+    """Whether the mean error is neither small nor likely to be chance."""
+    if len(daily) < 2:
+        return False
+    noise = daily.std(ddof=1) / math.sqrt(len(daily))
+    return bool(abs(daily.mean()) > max(_NOTABLE_BIAS, _STANDARD_ERRORS * noise))
+
+
+def _coverage_warnings(
+    needed: Mapping[str, float], proposal: Mapping[str, Any], tried: Mapping[str, Any]
+) -> Iterator[str]:
+    for kind, width in needed.items():
+        if width > 1:
+            yield (
+                f"{_TITLES[kind]} errors need a width of {width:.2f}, but a box reaches 1 at most."
+            )
+        elif tried["box_coverage"][kind] < _COVERAGE - _NOTABLE_SHORTFALL:
+            yield (
+                f"{_TITLES[kind]} errors grew: the box holds {tried['box_coverage'][kind]:.0%} "
+                f"of them on the later days, not {_COVERAGE:.0%}."
+            )
+    sets = zip(proposal["budgets"], proposal["probabilities"], tried["set_coverage"], strict=True)
+    for budget, promised, found in sets:
+        if found < promised - 2 * _NOTABLE_SHORTFALL:
+            yield (
+                f"In its worst hour, the budget {budget:g} holds {found:.0%} of the later days, "
+                f"not {promised:.0%}."
+            )

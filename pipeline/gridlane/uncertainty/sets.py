@@ -1,0 +1,52 @@
+"""DRO's nested budget sets and the probability that each must hold."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridlane.arrays import Floats
+from gridlane.case import Case
+from gridlane.uncertainty.boxes import Boxes
+from gridlane.uncertainty.days import ErrorDays, calibration_errors
+
+# Clipped errors add up to whole numbers, so a day often lies exactly on a budget.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class ConfidenceSets:
+    budgets: Floats  # Γ by set, innermost first
+    probabilities: Floats  # P by [hour, set], cumulative; the last is 1
+
+
+def confidence_sets(case: Case, boxes: Boxes) -> ConfidenceSets:
+    """The case's stated sets, or else even steps to ``gamma`` with the calibration days' shares."""
+    settings = case.uncertainty
+    if settings.budgets is not None and settings.probabilities is not None:
+        stated = np.tile(settings.probabilities, (case.hours, 1))
+        return ConfidenceSets(np.array(settings.budgets), stated)
+    budgets = np.linspace(0, case.outermost_budget, settings.confidence_sets + 1)[1:]
+    probabilities = within_budgets(scaled_errors(calibration_errors(case), boxes), budgets).mean(0)
+    probabilities[:, -1] = 1
+    return ConfidenceSets(budgets, probabilities)
+
+
+def scaled_errors(days: ErrorDays, boxes: Boxes) -> Floats:
+    """σ by [day, hour, error], clipped to ±1, and 0 in an hour without a deviation.
+
+    Errors that never have a deviation are left out, as those of most of a feeder's own sites.
+    """
+    by_kind = []
+    for errors, forecast, deviation in (
+        (days.charging, boxes.middle_mw, boxes.charging_deviation_mw),
+        (days.pv, boxes.pv_forecast_mw, boxes.pv_deviation_mw),
+    ):
+        scale = np.divide(forecast, deviation, out=np.zeros(forecast.shape), where=deviation > 0)
+        sites = deviation.any(axis=0)
+        by_kind.append(errors[:, :, sites] * scale[:, sites])
+    return np.clip(np.concatenate(by_kind, axis=2), -1, 1)
+
+
+def within_budgets(sigma: Floats, budgets: Floats) -> Floats:
+    """1 where ‖σ‖₁ is within the budget and 0 where not, by [day, hour, set]."""
+    return (np.abs(sigma).sum(axis=2)[:, :, None] <= budgets + _ROUNDING).astype(np.float64)
