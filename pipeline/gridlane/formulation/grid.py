@@ -1,0 +1,173 @@
+"""The feeder as the solvers see it: the same flows on as few buses and branches as possible."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gridlane.arrays import Floats, Ints
+from gridlane.case import Case
+
+
+@dataclass
+class _Branch:
+    start: int
+    end: int
+    limit: float
+    reactance: float
+    shares: dict[int, float] = field(default_factory=dict)  # line -> its part of the branch's flow
+
+    def reversed(self) -> "_Branch":
+        shares = {line: -share for line, share in self.shares.items()}
+        return _Branch(self.end, self.start, self.limit, self.reactance, shares)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Buses with a site come first. A radial grid keeps no other bus but its junctions."""
+
+    case_bus: Ints  # each bus's place in `Case.buses`
+    site_bus: Ints
+    start: Ints
+    end: Ints
+    limit: Floats
+    reactance: Floats
+    line_branch: Ints  # a line's flow is its `line_share` of this branch's flow
+    line_share: Floats
+    radial: bool
+
+    @property
+    def bus_count(self) -> int:
+        return len(self.case_bus)
+
+    @property
+    def site_bus_count(self) -> int:
+        return int(self.site_bus.max()) + 1
+
+    def lines_per_branch(self) -> Floats:
+        """MW over the case's lines for each MW over a branch."""
+        carrying = self.line_share != 0
+        weights = np.abs(self.line_share[carrying])
+        return np.bincount(self.line_branch[carrying], weights, len(self.start)).astype(float)
+
+    def line_flows(self, branch_flow: Floats) -> Floats:
+        """Flows [hour, line] from flows [hour, branch]."""
+        padded = np.pad(branch_flow, ((0, 0), (0, 1)))
+        return padded[:, self.line_branch] * self.line_share
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    """A radial grid rooted at bus 0. Islands hang from the root on branches that carry nothing."""
+
+    order: Ints  # parents before children
+    parent: Ints
+    limit: Floats  # of the branch to the parent
+
+
+def reduce_grid(case: Case) -> Grid:
+    place = {bus: at for at, bus in enumerate(case.buses)}
+    occupied = list(dict.fromkeys(place[site.bus] for site in case.sites))
+    branches = _merge_parallel_lines(case, place)
+    radial = _is_forest(len(place), branches)
+    if radial:
+        branches = _collapse_empty_buses(branches, set(occupied))
+    ends = (bus for branch in branches for bus in (branch.start, branch.end))
+    buses = {bus: at for at, bus in enumerate(dict.fromkeys((*occupied, *ends)))}
+    line_branch = np.full(len(case.feeder.lines), len(branches), dtype=np.int64)
+    line_share = np.zeros(len(case.feeder.lines))
+    for at, branch in enumerate(branches):
+        line_branch[list(branch.shares)] = at
+        line_share[list(branch.shares)] = list(branch.shares.values())
+    return Grid(
+        case_bus=np.array(list(buses), dtype=np.int64),
+        site_bus=np.array([buses[place[site.bus]] for site in case.sites], dtype=np.int64),
+        start=np.array([buses[branch.start] for branch in branches], dtype=np.int64),
+        end=np.array([buses[branch.end] for branch in branches], dtype=np.int64),
+        limit=np.array([branch.limit for branch in branches], dtype=float),
+        reactance=np.array([branch.reactance for branch in branches], dtype=float),
+        line_branch=line_branch,
+        line_share=line_share,
+        radial=radial,
+    )
+
+
+def root_tree(grid: Grid) -> Tree:
+    """The tree of a radial grid. Of a meshed grid, its buses with every branch taken away."""
+    neighbours = defaultdict(list)
+    if grid.radial:
+        for start, end, limit in zip(grid.start, grid.end, grid.limit, strict=True):
+            neighbours[start].append((end, limit))
+            neighbours[end].append((start, limit))
+    parent, limits = np.zeros(grid.bus_count, dtype=np.int64), np.zeros(grid.bus_count)
+    seen: dict[int, None] = {}
+    for island in range(grid.bus_count):
+        waiting = [] if island in seen else [island]
+        while waiting:
+            bus = waiting.pop()
+            seen[bus] = None
+            for child, limit in neighbours[bus]:
+                if child not in seen:
+                    parent[child], limits[child] = bus, limit
+                    waiting.append(child)
+    return Tree(np.array(list(seen), dtype=np.int64), parent, limits)
+
+
+def _merge_parallel_lines(case: Case, place: dict) -> list[_Branch]:
+    groups = defaultdict(list)
+    for at, line in enumerate(case.feeder.lines):
+        groups[tuple(sorted((place[line.start], place[line.end])))].append((at, line))
+    branches = []
+    for (start, end), lines in groups.items():
+        # Validation demands a reactance wherever it matters.
+        susceptances = [1 / (line.reactance or 1) for _, line in lines]
+        branch = _Branch(start, end, math.inf, 1 / sum(susceptances))
+        for (at, line), susceptance in zip(lines, susceptances, strict=True):
+            share = susceptance * branch.reactance
+            branch.shares[at] = share if place[line.start] == start else -share
+            if line.limit_mw is not None:
+                branch.limit = min(branch.limit, line.limit_mw / abs(share))
+        branches.append(branch)
+    return branches
+
+
+def _is_forest(bus_count: int, branches: list[_Branch]) -> bool:
+    leader = list(range(bus_count))
+
+    def find(bus: int) -> int:
+        while leader[bus] != bus:
+            leader[bus] = leader[leader[bus]]
+            bus = leader[bus]
+        return bus
+
+    for branch in branches:
+        start, end = find(branch.start), find(branch.end)
+        if start == end:
+            return False
+        leader[start] = end
+    return True
+
+
+def _collapse_empty_buses(branches: list[_Branch], occupied: set[int]) -> list[_Branch]:
+    """Drop empty spurs, and shorten each chain of empty buses to its weakest line."""
+    leaving: dict[int, dict[int, _Branch]] = defaultdict(dict)
+    for branch in branches:
+        leaving[branch.start][branch.end] = branch
+        leaving[branch.end][branch.start] = branch.reversed()
+    waiting = list(leaving)
+    while waiting:
+        bus = waiting.pop()
+        if bus in occupied or bus not in leaving or len(leaving[bus]) > 2:
+            continue
+        outward = list(leaving.pop(bus).values())
+        for branch in outward:
+            del leaving[branch.end][bus]
+            waiting.append(branch.end)
+        if len(outward) == 2:
+            into, onward = outward[0].reversed(), outward[1]
+            limit, reactance = min(into.limit, onward.limit), into.reactance + onward.reactance
+            chain = _Branch(into.start, onward.end, limit, reactance, into.shares | onward.shares)
+            leaving[chain.start][chain.end] = chain
+            leaving[chain.end][chain.start] = chain.reversed()
+    return [b for outward in leaving.values() for b in outward.values() if b.start < b.end]

@@ -1,0 +1,102 @@
+"""Benders cuts (73), and the interface of whatever finds them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from gridlane.arrays import Bools, Floats, Ints, row_keys
+
+MapHours = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+
+
+class Cuts(NamedTuple):
+    """Each cut rests on  Q(state, error) ≥ base + slope·state + sensitivity·error  in its hour.
+
+    That holds for every error, so for any budget or width; `sigma` picks the error for its set.
+    """
+
+    hour: Ints
+    set: Ints
+    base: Floats
+    slope: Floats
+    sensitivity: Floats
+    sigma: Floats
+
+    @classmethod
+    def none(cls, state_size: int, error_size: int) -> "Cuts":
+        index, errors = np.zeros(0, dtype=np.int64), np.zeros((0, error_size))
+        return cls(index, index, np.zeros(0), np.zeros((0, state_size)), errors, errors)
+
+    @classmethod
+    def join(cls, parts: Sequence["Cuts"]) -> "Cuts":
+        return cls(*(np.concatenate(field) for field in zip(*parts, strict=True)))
+
+    @property
+    def size(self) -> int:
+        return len(self.hour)
+
+    def take(self, chosen: Ints | Bools) -> "Cuts":
+        return Cuts._make(field[chosen] for field in self)
+
+    def keys(self) -> np.ndarray:
+        """A value for each cut that is equal for equal cuts."""
+        fields = self.hour, self.set, self.base.round(6), self.slope, self.sigma
+        return row_keys(np.column_stack(fields))
+
+    def distinct(self) -> "Cuts":
+        return self.take(np.sort(np.unique(self.keys(), return_index=True)[1]))
+
+    def constants(self, deviation: Floats) -> Floats:
+        """Each cut's value where the state and η are 0."""
+        return self.base + (self.sensitivity * deviation[self.hour] * self.sigma).sum(axis=1)
+
+    def gains(self, deviation: Floats, eta: Floats) -> Floats:
+        """What a unit of each σ adds to each cut."""
+        return self.sensitivity * deviation[self.hour] - eta[self.hour]
+
+    def values(self, state: Floats, deviation: Floats, eta: Floats) -> Floats:
+        """What each cut says that its θ is at least."""
+        nominal = self.base + np.einsum("ij,ij->i", self.slope, state[self.hour])
+        return nominal + np.einsum("ij,ij->i", self.gains(deviation, eta), self.sigma)
+
+    def through(self, values: Floats, state: Floats, deviation: Floats, eta: Floats) -> "Cuts":
+        """The same slopes, shifted to take `values` here. Strong duality makes them valid."""
+        return self._replace(base=self.base + values - self.values(state, deviation, eta))
+
+
+class Findings(NamedTuple):
+    theta: Floats  # [hour, set]
+    cuts: Cuts
+
+
+class Subproblem(Protocol):
+    """Finds the worst errors for a schedule, whose state is [hour, ·] and η [hour, error]."""
+
+    @property
+    def exact(self) -> bool:
+        """Whether `search` finds the true θ. If not, it may fall short and `certify` is needed."""
+
+    def search(self, state: Floats, eta: Floats) -> Findings: ...
+
+    def explore(self, state: Floats, eta: Floats) -> Findings:
+        """A more thorough search of every hour."""
+
+    def certify(self, state: Floats, eta: Floats, tolerance: float, seconds: float) -> Findings:
+        """Proven upper bounds on θ; given the time, their weighted sum is within `tolerance`."""
+
+
+class ExactSubproblem(ABC):
+    """Base of the subproblems whose every search is a proof."""
+
+    exact = True
+
+    @abstractmethod
+    def search(self, state: Floats, eta: Floats) -> Findings: ...
+
+    def explore(self, state: Floats, eta: Floats) -> Findings:
+        return self.search(state, eta)
+
+    def certify(self, state: Floats, eta: Floats, tolerance: float, seconds: float) -> Findings:
+        return self.search(state, eta)
