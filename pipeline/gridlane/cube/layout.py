@@ -1,0 +1,158 @@
+"""Which arrays a cube has, and their shapes and chunks."""
+
+import json
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import zarr
+from zarr.buffer import default_buffer_prototype
+from zarr.codecs import ZstdCodec
+from zarr.storage import MemoryStore
+
+from gridlane.case import Case
+from gridlane.cube.location import METADATA
+from gridlane.cube.points import Dimension, coordinate
+from gridlane.solvers.results import Evaluation, Quantity, Solution, quantities
+
+Separator = Literal["/", "."]
+
+PENDING = "pending"
+TEXTS = {
+    "status": Quantity((), "", "pending, optimal, time_limit or failed"),
+    "reason": Quantity((), "", "Why the point failed or missed its gap"),
+}
+CLOCK_HOUR = Quantity(("hour",), "h", "Clock hour of each step")
+
+# A chunk is rewritten whenever one of its points arrives, so it must stay small; but a file for
+# each point and variable would make large cubes slow to write and to read.
+_CHUNK_VALUES = 32_768
+_MOST_CHUNK_VALUES = 262_144
+_FEWEST_CHUNK_POINTS = 16
+_MOST_CHUNK_POINTS = 2_048
+
+
+def variables(*, evaluated: bool) -> dict[str, Quantity]:
+    """The numeric variables. Each has the point dimensions, then those of its `Quantity`."""
+    solved = quantities(Solution) | {"clock_hour": CLOCK_HOUR}
+    return solved | quantities(Evaluation) if evaluated else solved
+
+
+def network_labels(case: Case) -> dict[str, tuple[Any, ...]]:
+    """The coordinates that every point of a cube must share."""
+    seen: Counter[str] = Counter()
+    lines = []
+    for line in case.feeder.lines:
+        ends = f"{line.start}-{line.end}"
+        seen[ends] += 1
+        lines.append(ends if seen[ends] == 1 else f"{ends} #{seen[ends]}")
+    return {
+        "microgrid": tuple(site.name for site in case.sites),
+        "bus": case.buses,
+        "line": tuple(lines),
+        "link": tuple(link.id for link in case.traffic.links),
+    }
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The shape of a cube. `lengths` has the longest `hour`, `set`, `atom` and `day`."""
+
+    dimensions: tuple[Dimension, ...]
+    network: dict[str, tuple[Any, ...]]
+    lengths: dict[str, int]
+    day_labels: tuple[str, ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(dimension.rows) for dimension in self.dimensions)
+
+    @property
+    def variables(self) -> dict[str, Quantity]:
+        return variables(evaluated=self.lengths["day"] > 0)
+
+    def inner_shape(self, quantity: Quantity) -> tuple[int, ...]:
+        sizes = self.lengths | {name: len(labels) for name, labels in self.network.items()}
+        return tuple(sizes[name] for name in quantity.dims)
+
+    def point_bytes(self) -> int:
+        """The size of one point's values before compression."""
+        return 8 * sum(math.prod(self.inner_shape(about)) for about in self.variables.values())
+
+    def coordinates(self) -> dict[str, tuple[str, np.ndarray]]:
+        """Each coordinate's dimension and values."""
+        found = {
+            name: (dimension.name, values)
+            for dimension in self.dimensions
+            for name, values in dimension.coordinates().items()
+        }
+        found |= {name: (name, coordinate(labels)) for name, labels in self.network.items()}
+        for name, length in self.lengths.items():
+            if length or name != "day":
+                found[name] = (name, np.arange(length) + (name == "set"))
+        if self.day_labels:
+            found["day_label"] = ("day", coordinate(self.day_labels))
+        return found
+
+    def array_metadata(self, separator: Separator) -> dict[str, dict[str, Any]]:
+        """The zarr metadata of every array, with `separator` in the names of its chunks."""
+        point_dims = tuple(dimension.name for dimension in self.dimensions)
+        coordinates = self.coordinates()
+        arrays = {}
+        for name, (dim, values) in coordinates.items():
+            dtype = str if values.dtype == object else values.dtype
+            chunks = (max(len(values), 1),)
+            arrays[name] = _metadata(separator, (dim,), values.shape, chunks, dtype=dtype)
+        for name, about in (TEXTS | self.variables).items():
+            dims, inner = point_dims + about.dims, self.inner_shape(about)
+            attributes = {"long_name": about.meaning}
+            if about.units:
+                attributes["units"] = about.units
+            if beside := [c for c, (dim, _) in coordinates.items() if c != dim and dim in dims]:
+                # xarray splits this attribute at spaces, so it cannot hold a name with one.
+                attributes["coordinates"] = " ".join(c for c in beside if " " not in c)
+            arrays[name] = _metadata(
+                separator,
+                dims,
+                self.shape + inner,
+                self._chunks(inner),
+                dtype=str if name in TEXTS else "float64",
+                fill_value={"status": PENDING, "reason": ""}.get(name, math.nan),
+                attributes=attributes,
+            )
+        return arrays
+
+    def _chunks(self, inner: tuple[int, ...]) -> tuple[int, ...]:
+        """Whole points, filled from the last axis, along which points finish in runs."""
+        inner = tuple(max(length, 1) for length in inner)
+        size = math.prod(inner)
+        room = max(_CHUNK_VALUES // size, _FEWEST_CHUNK_POINTS)
+        room = max(min(room, _MOST_CHUNK_VALUES // size, _MOST_CHUNK_POINTS), 1)
+        chunks: list[int] = []
+        for length in reversed(self.shape):
+            chunks.insert(0, min(length, room))
+            room //= chunks[0]
+        return (*chunks, *inner)
+
+
+def _metadata(
+    separator: Separator,
+    dims: tuple[str, ...],
+    shape: tuple[int, ...],
+    chunks: tuple[int, ...],
+    **options: Any,
+) -> dict[str, Any]:
+    draft = zarr.create_array(
+        MemoryStore(),
+        shape=shape,
+        chunks=chunks,
+        dimension_names=dims,
+        compressors=ZstdCodec(level=1, checksum=True),
+        chunk_key_encoding={"name": "default", "separator": separator},
+        zarr_format=3,
+        **options,
+    )
+    document = draft.metadata.to_buffer_dict(default_buffer_prototype())[METADATA]
+    return json.loads(document.to_bytes())

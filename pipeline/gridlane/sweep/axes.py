@@ -1,0 +1,190 @@
+"""From the `[axes]`, `[zip]` and `[sample]` tables of a sweep to the dimensions of its cube."""
+
+import datetime
+import math
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any, get_args
+
+import numpy as np
+
+from gridlane.case import Case
+from gridlane.cube.layout import TEXTS, variables
+from gridlane.cube.points import Dimension, Row, as_text, row_identity
+from gridlane.sweep.schema import Sample, SweepFile
+
+POINT_LIMIT = 100_000
+
+
+def setting_key(axis: str) -> str:
+    """The dotted key of the case that an axis sets."""
+    return axis if "." in axis or axis == "date" else f"uncertainty.{axis}"
+
+
+def flatten(table: Mapping[str, Any]) -> dict[str, Any]:
+    """TOML reads an unquoted `market.sale` as nested tables. A table naming a file is a value."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        if isinstance(value, Mapping) and not isinstance(value.get("file"), str):
+            flat |= {f"{key}.{inner}": item for inner, item in flatten(value).items()}
+        else:
+            flat[key] = value
+    return flat
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's types, whether it came from TOML, NumPy or pandas."""
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind == "M":
+        value = value.astype("datetime64[s]")
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat().removesuffix("T00:00:00")
+    return value if isinstance(value, str | int | float | None) else str(value)
+
+
+def size_fault(sizes: list[int]) -> str | None:
+    if (points := math.prod(sizes)) <= POINT_LIMIT:
+        return None
+    return (
+        f"{' × '.join(map(str, sizes))} = {points:,} points, over the limit of {POINT_LIMIT:,} "
+        "for one cube; use fewer values, sample the axes, or split the sweep"
+    )
+
+
+def build_dimensions(file: SweepFile) -> tuple[tuple[Dimension, ...], list[str]]:
+    """The dimensions, `method` first, and the faults found. With faults there are none."""
+    listed = dict(file.axes)
+    if isinstance(span := listed.get("date"), dict):
+        listed["date"] = _days(span)
+        if not listed["date"]:
+            example = "{ from = 2024-10-01, to = 2024-10-31 }"
+            return (), [f"axes.date = {as_text(span)}: give a list, or a span such as {example}"]
+    crossed = {axis: {axis: values} for axis, values in flatten(listed).items()}
+    tables = [("axes", name, columns) for name, columns in crossed.items()]
+    tables += [(f"zip.{name}", name, flatten(columns)) for name, columns in file.zip.items()]
+    ranges = {name: flatten(sample.ranges) for name, sample in file.sample.items()}
+
+    faults = [fault for place, _, columns in tables for fault in _list_faults(place, columns)]
+    faults += [fault for name in ranges for fault in _range_faults(name, ranges[name])]
+    axes = [axis for table in (*(t[2] for t in tables), *ranges.values()) for axis in table]
+    faults += _name_faults(axes, [*file.zip, *file.sample], file.set)
+    if faults:
+        return (), faults
+    sizes = [len(file.methods), *(len(next(iter(t[2].values()))) for t in tables)]
+    if fault := size_fault(sizes + [sample.points for sample in file.sample.values()]):
+        return (), [fault]
+
+    tables.insert(0, ("methods", "method", {"method": file.methods}))
+    dimensions = []
+    for place, name, columns in tables:
+        rows = tuple(zip(*columns.values(), strict=True))
+        dimensions.append(Dimension(name, tuple(columns), rows))
+        faults += _repeat_faults(place, dimensions[-1])
+    for name, sample in file.sample.items():
+        dimensions.append(Dimension(name, tuple(ranges[name]), _draw(sample, ranges[name])))
+    return ((), faults) if faults else (tuple(dimensions), [])
+
+
+def _days(span: dict[str, Any]) -> list[str]:
+    """Every day of a span, both ends included; none if it is not one."""
+    try:
+        first, last = (datetime.date.fromisoformat(span[end]) for end in ("from", "to"))
+    except (KeyError, TypeError, ValueError):
+        return []
+    count = (last - first).days + 1 if len(span) == 2 else 0
+    return [(first + datetime.timedelta(days)).isoformat() for days in range(count)]
+
+
+def _list_faults(place: str, columns: dict[str, Any]) -> Iterator[str]:
+    if not columns:
+        yield f"{place}: names no axis; give each axis a list of values"
+    for axis, values in columns.items():
+        if not isinstance(values, list) or not values:
+            yield f"{place}.{axis} = {as_text(values)}: give a list of values, as in [4, 8]"
+    lengths = {axis: len(values) for axis, values in columns.items() if isinstance(values, list)}
+    if len(set(lengths.values())) > 1:
+        found = ", ".join(f"{axis} has {length}" for axis, length in lengths.items())
+        yield f"{place}: zipped axes need the same number of values, but {found}"
+
+
+def _range_faults(name: str, ranges: dict[str, Any]) -> Iterator[str]:
+    if not ranges:
+        yield f"sample.{name}.ranges: names no axis; give each axis its [low, high]"
+    for axis, ends in ranges.items():
+        kinds = (int,) if _takes_whole_numbers(axis) else (int, float)
+        if not (
+            isinstance(ends, list)
+            and len(ends) == 2
+            and all(type(end) in kinds for end in ends)
+            and -math.inf < ends[0] < ends[1] < math.inf
+        ):
+            numbers = "numbers" if float in kinds else "whole numbers"
+            yield (
+                f"sample.{name}.ranges.{axis} = {as_text(ends)}: give two {numbers}, "
+                "[low, high], with low below high"
+            )
+
+
+def _name_faults(axes: list[str], groups: list[str], fixed: dict[str, Any]) -> Iterator[str]:
+    for key, count in Counter(map(setting_key, axes)).items():
+        if count > 1:
+            yield f"{key} is an axis {count} times; keep one"
+        if key in fixed:
+            yield f"{key} is an axis and is also fixed by [set] or --set; keep one"
+    for axis in axes:
+        if axis in ("method", "methods"):
+            yield f'axes.{axis}: list the methods at the top of the file, as in methods = ["dro"]'
+        elif "/" in axis or "\\" in axis:
+            yield f"axis {axis}: a slash cannot be stored; give the site by its position from 0"
+    stored = TEXTS | variables(evaluated=True)
+    taken = {"method", "day_label", *axes, *stored, *(d for q in stored.values() for d in q.dims)}
+    for name in groups:
+        if name in taken or not name.isidentifier() or groups.count(name) > 1:
+            yield (
+                f"the group name {name!r} cannot be a dimension of the cube; choose a word of "
+                "letters, digits and underscores that no axis, group or variable has"
+            )
+
+
+def _repeat_faults(place: str, dimension: Dimension) -> Iterator[str]:
+    seen = set()
+    for row in dimension.rows:
+        if (identity := row_identity(row)) in seen:
+            pairs = zip(dimension.axes, row, strict=True)
+            values = ", ".join(f"{axis} = {as_text(value)}" for axis, value in pairs)
+            yield f"{place}: {values} is listed twice; keep one"
+        seen.add(identity)
+
+
+def _draw(sample: Sample, ranges: dict[str, list[float]]) -> tuple[Row, ...]:
+    from scipy.stats import qmc
+
+    design = qmc.Sobol if sample.design == "sobol" else qmc.LatinHypercube
+    with warnings.catch_warnings():
+        # Sobol points balance best in powers of two, which the docs say; any count is valid.
+        warnings.filterwarnings("ignore", "The balance properties")
+        unit = design(len(ranges), rng=sample.seed).random(sample.points)
+    columns: list[list[float]] = []
+    for shares, (axis, (low, high)) in zip(unit.T, ranges.items(), strict=True):
+        if _takes_whole_numbers(axis):
+            columns.append([int(low) + int(share * (high - low + 1)) for share in shares])
+        else:
+            # Rounding keeps a last-bit difference between machines from making a point new.
+            columns.append([float(f"{low + share * (high - low):.10g}") for share in shares])
+    # Whole numbers can repeat a row.
+    return tuple(dict.fromkeys(zip(*columns, strict=True)))
+
+
+def _takes_whole_numbers(axis: str) -> bool:
+    kind: Any = Case
+    for part in setting_key(axis).split("."):
+        if part not in getattr(kind, "model_fields", {}):
+            return False
+        kind = kind.model_fields[part].annotation
+    return kind is int or int in get_args(kind)

@@ -1,0 +1,128 @@
+"""Getting a Dask client: a local cluster or a running scheduler."""
+
+import logging
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.machinery import ModuleSpec
+from typing import TYPE_CHECKING, Any
+
+from gridlane.exceptions import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+ANY_LOOPBACK_PORT = "127.0.0.1:0"
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+_DASK_WORKER_TTL = "5 minutes"
+_WORKER_TTL = "30 seconds"
+
+
+def check_workers(workers: int | None) -> None:
+    if workers is not None and (type(workers) is not int or workers < 1):
+        raise InputError(f"workers = {workers!r}: give a whole number, 1 or more")
+
+
+def core_count() -> int:
+    """The cores that this process may use, within any container's limit."""
+    from dask.system import CPU_COUNT
+
+    return CPU_COUNT
+
+
+@contextmanager
+def local_client(workers: int) -> Iterator["Client"]:
+    """Worker processes of one thread each, in BLAS and OpenMP too."""
+    import dask
+    from distributed import Client, LocalCluster
+
+    settings = {
+        # Dask's setting returns freed memory at once, which slows code that reallocates arrays.
+        "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+        "distributed.worker.profile.enabled": False,
+    }
+    preload = [*dask.config.get("distributed.worker.preload"), "gridlane.sweep.local_worker"]
+    with (
+        dask.config.set(settings),
+        _one_thread_environment(),
+        _main_not_reimported(),
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address=ANY_LOOPBACK_PORT,
+            worker_dashboard_address=ANY_LOOPBACK_PORT,
+            scheduler_kwargs=scheduler_options(),
+            memory_limit=None,  # an equal share each would kill a large solve that fits the machine
+            silence_logs=logging.CRITICAL,
+            preload=preload,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@contextmanager
+def scheduler_client(address: str) -> Iterator["Client"]:
+    """Connect with whatever TLS settings Dask's configuration holds."""
+    from distributed import Client
+    from distributed.utils import silence_logging_cmgr
+
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        cause = f"{error}: {error.__cause__}" if error.__cause__ else error
+        raise InputError(
+            f"--scheduler {address}: cannot connect ({cause}); give the address that "
+            "`dask scheduler` prints, and check Dask's TLS settings"
+        ) from error
+    with silence_logging_cmgr(logging.CRITICAL), client:  # we explain a lost connection ourselves
+        yield client
+
+
+def scheduler_options() -> dict[str, Any]:
+    """The driver does the retrying, and a silent worker is replaced sooner than Dask would."""
+    import dask
+
+    configured = dask.config.get("distributed.scheduler.worker-ttl")
+    ttl = _WORKER_TTL if configured == _DASK_WORKER_TTL else configured
+    return {
+        "allowed_failures": 0,
+        "worker_ttl": ttl,
+        "dashboard": False,
+        "dashboard_address": ANY_LOOPBACK_PORT,
+    }
+
+
+@contextmanager
+def _one_thread_environment() -> Iterator[None]:
+    """Dask's own thread limits yield to the user's variables, and would outlive the cluster."""
+    before = {name: os.environ.get(name) for name in (*ONE_THREAD, "PYTHONHASHSEED")}
+    os.environ.update(ONE_THREAD)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+@contextmanager
+def _main_not_reimported() -> Iterator[None]:
+    """Let a script without a ``__main__`` guard, or one piped to Python, start workers.
+
+    A spawned process runs its parent's main module again unless that module's spec is named
+    ``__main__``. Our tasks need nothing from it.
+    """
+    main = sys.modules["__main__"]
+    spec, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = spec

@@ -1,0 +1,89 @@
+"""What a sweep would take, without running it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike, fspath
+from typing import Any
+
+from gridlane import solvers
+from gridlane.cube.location import Location
+from gridlane.cube.reading import find_snapshot
+from gridlane.cube.writer import check_target
+from gridlane.sweep.clusters import check_workers
+from gridlane.sweep.plan import make_plan
+from gridlane.sweep.run import local_workers
+from gridlane.sweep.spec import SweepSource, read_sweep
+from gridlane.sweep.tasks import Job, run_job
+
+_TRIAL_SECONDS = 5.0
+
+
+def plan_sweep(
+    source: SweepSource = "paper",
+    *,
+    out: str | PathLike[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    retry_failed: bool = False,
+) -> dict[str, Any]:
+    """Check a sweep and estimate its size and time. Nothing is written.
+
+    The time comes from two short trial solves of each method in this process.
+
+    Parameters
+    ----------
+    source, out, overrides, workers, retry_failed
+        As for `run_sweep`.
+
+    Returns
+    -------
+    dict
+        `out`; `dimensions`, the length of each point dimension; the counts of `points`, of those
+        `stored` already, and of the `solves` left; the cube's `bytes` before compression; and the
+        `seconds` on `workers` workers, which is only a lower bound if `at_least` is true.
+    """
+    check_workers(workers)
+    sweep = read_sweep(source, overrides)
+    target = fspath(sweep.default_out if out is None else out)
+    location = Location(target)
+    check_target(location)
+    plan = make_plan(sweep, find_snapshot(location), retry_failed=retry_failed)
+    batch = sweep.file.cluster
+    workers = workers or (batch.jobs * batch.cores if batch else local_workers(plan))
+
+    seconds, at_least = 0.0, False
+    for method in sweep.file.methods:
+        if jobs := [work.job for work in plan.work if work.job.method == method]:
+            each, cut_short = _time_one(jobs)
+            seconds += each * len(jobs) / workers
+            at_least |= cut_short
+    points = math.prod(plan.layout.shape)
+    return {
+        "out": target,
+        "dimensions": {d.name: len(d.rows) for d in plan.layout.dimensions},
+        "points": points,
+        "stored": plan.stored_points,
+        "solves": len(plan.work),
+        "bytes": points * plan.layout.point_bytes(),
+        "workers": workers,
+        "seconds": seconds,
+        "at_least": at_least,
+    }
+
+
+def _time_one(jobs: list[Job]) -> tuple[float, bool]:
+    """Seconds for a mid-sweep solve after its neighbour, and whether it was cut short."""
+    middle = len(jobs) // 2
+    warm = solvers.WarmStart()
+    run_job(_capped(jobs[middle - 1]), map, warm)
+    outcome = run_job(_capped(jobs[middle]), map, warm if len(jobs) > 1 else solvers.WarmStart())
+    was_capped = (jobs[middle].cases[0].solver.time_limit or math.inf) > _TRIAL_SECONDS
+    return outcome.seconds, was_capped and outcome.records[0].status == "time_limit"
+
+
+def _capped(job: Job) -> Job:
+    case = job.cases[0]
+    limit = min(case.solver.time_limit or math.inf, _TRIAL_SECONDS)
+    solver = case.solver.model_copy(update={"time_limit": limit})
+    return replace(job, cases=(case.model_copy(update={"solver": solver}), *job.cases[1:]))

@@ -1,0 +1,245 @@
+"""Fitting a sweep to a cube that has results already, or saying why it does not fit."""
+
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from gridlane.arrays import Bools, Ints
+from gridlane.case import Case
+from gridlane.case.faults import show
+from gridlane.case.schema import SYSTEM_SECTIONS
+from gridlane.cube.points import (
+    Dimension,
+    describe_point,
+    dimensions_from_attributes,
+    point_at,
+    row_identity,
+)
+from gridlane.cube.reading import Snapshot
+from gridlane.exceptions import InputError
+from gridlane.sweep.axes import size_fault
+from gridlane.sweep.spec import Sweep
+
+# Settings that do not change what a solved point means.
+_FREE = ("name", "solver.time_limit")
+_MOST_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The points of the cube to be: the sweep's, and those that the cube has besides.
+
+    The case at `anchor` is kept in the cube, and a later run must arrive at the same one.
+    """
+
+    dimensions: tuple[Dimension, ...]
+    asked: Bools  # by point number: whether the sweep names it
+    origins: Ints  # by point number: its number in the stored cube, or -1
+    anchor: dict[str, Any]
+
+
+def new_grid(sweep: Sweep) -> Grid:
+    size = math.prod(len(dimension.rows) for dimension in sweep.dimensions)
+    anchor = point_at(sweep.dimensions[1:], 0)
+    return Grid(sweep.dimensions, np.ones(size, bool), np.full(size, -1), anchor)
+
+
+def extended_grid(sweep: Sweep, stored: Snapshot) -> Grid:
+    old = {dimension.name: dimension for dimension in dimensions_from_attributes(stored.attributes)}
+    _check_same_questions(sweep, stored, old)
+    anchor = _find_anchor(sweep, stored, [d for d in sweep.dimensions if d.name not in old])
+    dimensions = tuple(_merged(d, old[d.name]) if d.name in old else d for d in sweep.dimensions)
+    shape = [len(dimension.rows) for dimension in dimensions]
+    if fault := size_fault(shape):
+        raise InputError(f"{stored.location.name}: together with this sweep it would have {fault}")
+
+    asked, known, origins = np.ones(shape, bool), np.ones(shape, bool), np.zeros(shape, np.int64)
+    old_shape = [len(dimension.rows) for dimension in old.values()]
+    strides = {name: math.prod(old_shape[at + 1 :]) for at, name in enumerate(old)}
+    for at, (dimension, wanted) in enumerate(zip(dimensions, sweep.dimensions, strict=True)):
+        along = [-1 if other == at else 1 for other in range(len(shape))]
+        before = old.get(dimension.name) or replace(
+            dimension, rows=(tuple(anchor[axis] for axis in dimension.axes),)
+        )
+        positions = _positions(dimension, before).reshape(along)
+        asked &= _positions(dimension, wanted).reshape(along) >= 0
+        known &= positions >= 0
+        origins += positions * strides.get(dimension.name, 0)
+    return Grid(dimensions, asked.ravel(), np.where(known, origins, -1).ravel(), anchor)
+
+
+def check_same_files(stored: Snapshot, hashes: dict[str, str]) -> None:
+    """`hashes` are those of the files that the cube's points read now. A file may have moved."""
+    before = stored.attributes["input_hashes"]
+    changed = [
+        f"the data file {name} has changed"
+        for name, digest in hashes.items()
+        if digest != before.get(name, digest) or digest not in before.values()
+    ]
+    if changed:
+        raise _refusal(stored, changed)
+
+
+def system_hashes(cases: dict[int, Case]) -> dict[int, str]:
+    """A hash of each case's prices, networks and sites. Settings at their default do not count."""
+    known: dict[tuple[int, ...], str] = {}
+    hashes = {}
+    for number, case in cases.items():
+        sections = tuple(id(getattr(case, name)) for name in SYSTEM_SECTIONS)
+        if sections not in known:
+            content = case.model_dump(
+                mode="json", include=set(SYSTEM_SECTIONS), by_alias=True, exclude_defaults=True
+            )
+            text = json.dumps(content, sort_keys=True)
+            known[sections] = hashlib.sha256(text.encode()).hexdigest()[:12]
+        hashes[number] = known[sections]
+    return hashes
+
+
+def check_same_systems(stored: Snapshot, grid: Grid, hashes: dict[int, str]) -> None:
+    """`hashes` are those of stored points. A change can miss the anchor and hit another date."""
+    before = set(stored.attributes["system_hashes"])
+    for number, digest in hashes.items():
+        if digest not in before:
+            where = describe_point(point_at(grid.dimensions[1:], number))
+            raise _refusal(
+                stored, [f"the case's prices, networks or sites have changed at {where}"]
+            )
+
+
+def _refusal(stored: Snapshot, reasons: list[str]) -> InputError:
+    shown = reasons[:_MOST_SHOWN]
+    if len(reasons) > len(shown):
+        shown.append(f"and {len(reasons) - len(shown)} more changes")
+    name = stored.location.name
+    return InputError(
+        *(f"{name}: {reason}" for reason in shown),
+        f"{name}: its results would not match this run, so it is left as it is; undo the change, "
+        "or choose another --out",
+    )
+
+
+def _check_same_questions(sweep: Sweep, stored: Snapshot, old: dict[str, Dimension]) -> None:
+    new = {dimension.name: dimension for dimension in sweep.dimensions}
+    reasons = []
+    for name, dimension in old.items():
+        if name in new and set(new[name].axes) == set(dimension.axes):
+            continue
+        if dimension.is_crossed:
+            reasons.append(
+                f"the cube has the axis {name}, which this run lacks; keep it in [axes], with one "
+                "value if that is all you want"
+            )
+        else:
+            reasons.append(
+                f"the cube has the group {name} of exactly {', '.join(dimension.axes)}, which "
+                "this run lacks"
+            )
+    days = stored.attributes["sweep"]["evaluation"]["days"]
+    if days != sweep.file.evaluation.days:
+        reasons.append(f"evaluation.days was {days} and is now {sweep.file.evaluation.days}")
+    if reasons:
+        raise _refusal(stored, reasons)
+
+
+def _find_anchor(sweep: Sweep, stored: Snapshot, added: list[Dimension]) -> dict[str, Any]:
+    """The stored anchor, with the value of each new axis at which the stored points lie."""
+    old_anchor = stored.attributes["anchor"]["point"]
+    before = _settings(_stored_case(stored))
+
+    def differences(point: dict[str, Any]) -> dict[str, tuple[Any, Any]]:
+        now = _settings(sweep.case_at(point))
+        pairs = {key: (before.get(key), now.get(key)) for key in before | now}
+        return {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}
+
+    def distance(point: dict[str, Any]) -> float:
+        try:
+            return len(differences(point))
+        except InputError:
+            return math.inf
+
+    anchor = old_anchor | point_at(tuple(added), 0)
+    for dimension in added:
+        rows = (dict(zip(dimension.axes, row, strict=True)) for row in dimension.rows)
+        anchor = min((anchor | row for row in rows), key=distance)
+
+    found = {key: pair for key, pair in differences(anchor).items() if key not in _FREE}
+    if not found:
+        return anchor
+    check_same_files(stored, sweep.case_at(old_anchor).input_hashes)
+    if not differences(old_anchor).keys() <= set(_FREE):
+        raise _refusal(stored, [_change(key, *pair) for key, pair in found.items()])
+    axes = ", ".join(axis for dimension in added for axis in dimension.axes)
+    if "uncertainty.budgets" in found:
+        cause = "they use the case's own budgets and probabilities, which this axis replaces"
+    else:
+        values = ", ".join(f"{key} = {_shown(was)}" for key, (was, _) in found.items())
+        cause = f"they have {values}; add that value to the axis"
+    raise _refusal(stored, [f"the new axis {axes} leaves its points without a coordinate: {cause}"])
+
+
+def _change(key: str, was: Any, now: Any) -> str:
+    if isinstance(was, list) and isinstance(now, list) and len(was) == len(now):
+        at = next(at for at in itertools.count() if was[at] != now[at])
+        key, was, now = f"{key}.{at}", was[at], now[at]
+    return f"the case has changed: {key} was {_shown(was)} and is now {_shown(now)}"
+
+
+def _shown(value: Any) -> str:
+    return "(not set)" if value is None else show(value)
+
+
+def _stored_case(stored: Snapshot) -> Case:
+    """The anchor's case, with the default of any setting that is newer than the cube."""
+    try:
+        return Case.model_validate(stored.attributes["anchor"]["case"])
+    except ValidationError as error:
+        key = ".".join(map(str, error.errors()[0]["loc"]))
+        reason = f"its case has a {key} that this gridlane does not know; upgrade gridlane"
+        raise _refusal(stored, [reason]) from None
+
+
+def _settings(case: Case) -> dict[str, Any]:
+    """A resolved case by dotted key. Files are compared by content elsewhere, not by path."""
+    found = {key: value for key, value in _leaves("", case.document()) if not key.endswith(".file")}
+    if not case.uncertainty.budgets:
+        found["uncertainty.gamma"] = case.outermost_budget
+    return found
+
+
+def _leaves(key: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        value = dict(enumerate(value))
+    if isinstance(value, dict):
+        for inner, item in value.items():
+            yield from _leaves(f"{key}.{inner}".removeprefix("."), item)
+    else:
+        yield key, value
+
+
+def _merged(wanted: Dimension, stored: Dimension) -> Dimension:
+    """Nothing stored is dropped, and the rows of a group keep their numbers."""
+    fresh = np.flatnonzero(_positions(wanted, stored) < 0)
+    if len(fresh) and len(wanted.rows) == len(stored.rows) + len(fresh) and stored.is_crossed:
+        return wanted
+    rows = _rows(wanted, stored.axes)
+    return replace(stored, rows=stored.rows + tuple(rows[at] for at in fresh))
+
+
+def _positions(dimension: Dimension, other: Dimension) -> Ints:
+    """Where each row of `dimension` is in `other`, or -1."""
+    index = {row_identity(row): at for at, row in enumerate(_rows(other, dimension.axes))}
+    return np.array([index.get(row_identity(row), -1) for row in dimension.rows])
+
+
+def _rows(dimension: Dimension, axes: tuple[str, ...]) -> list[tuple[Any, ...]]:
+    """The rows with their columns in the order of `axes`."""
+    columns = [dimension.axes.index(axis) for axis in axes]
+    return [tuple(row[column] for column in columns) for row in dimension.rows]

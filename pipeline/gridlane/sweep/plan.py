@@ -1,0 +1,172 @@
+"""What a sweep has to solve. Every point is checked here, before any worker starts."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridlane.arrays import Bools
+from gridlane.case import Case
+from gridlane.case.schema import SYSTEM_SECTIONS
+from gridlane.cube.layout import PENDING, Layout, network_labels
+from gridlane.cube.points import Dimension, describe_point, point_at
+from gridlane.cube.reading import Snapshot
+from gridlane.exceptions import InputError
+from gridlane.solvers import solve_key
+from gridlane.solvers.results import Method, atom_limit
+from gridlane.sweep.extension import (
+    Grid,
+    check_same_files,
+    check_same_systems,
+    extended_grid,
+    new_grid,
+    system_hashes,
+)
+from gridlane.sweep.order import neighbour_order
+from gridlane.sweep.spec import Sweep
+from gridlane.sweep.tasks import Job
+from gridlane.uncertainty import evaluation_errors
+
+
+@dataclass(frozen=True, eq=False)
+class Work:
+    """A job, and for each of its cases the numbers of the points that share the result."""
+
+    job: Job
+    points: tuple[list[int], ...]
+
+
+@dataclass(frozen=True)
+class Plan:
+    sweep: Sweep
+    grid: Grid
+    layout: Layout
+    anchor_case: Case
+    input_hashes: dict[str, str]
+    system_hashes: set[str]
+    stored_points: int
+    work: list[Work]  # neighbours in a row
+    copies: dict[int, list[int]]  # a stored point, and the new ones that have the same result
+
+
+def make_plan(sweep: Sweep, stored: Snapshot | None, *, retry_failed: bool = False) -> Plan:
+    """Plan the run that completes `stored`. Raises `InputError` with the faults of every point."""
+    grid = extended_grid(sweep, stored) if stored else new_grid(sweep)
+    status = np.full(grid.origins.size, PENDING, dtype=object)
+    if stored:
+        kept = grid.origins >= 0
+        status[kept] = stored.load("status").ravel()[grid.origins[kept]]
+    unsolved = grid.asked & (status != "optimal" if retry_failed else status == PENDING)
+    reusable = (status == "optimal") | ((status == "time_limit") & (not retry_failed))
+
+    # Methods share their cases, so these are numbered by the other dimensions alone.
+    def for_any_method(flags: Bools) -> Bools:
+        return np.asarray(flags.reshape(len(grid.dimensions[0].rows), -1).any(axis=0))
+
+    cases = _load_cases(sweep, grid.dimensions[1:], for_any_method(grid.asked | reusable))
+    systems = system_hashes(cases)
+    if stored:
+        known, tried = for_any_method(grid.origins >= 0), for_any_method(status != PENDING)
+        check_same_files(stored, _hashes(cases[n] for n in cases if known[n]))
+        check_same_systems(stored, grid, {n: systems[n] for n in cases if tried[n]})
+    anchor_case = sweep.case_at(grid.anchor)
+    days = sweep.file.evaluation.days
+
+    solves: dict[Any, dict[Any, list[int]]] = defaultdict(lambda: defaultdict(list))
+    sources, owners = {}, {}
+    for number, method, case in _points(grid.dimensions, cases, unsolved | reusable):
+        # Points with different limits are different questions, though the answers may agree.
+        solve = (solve_key(case, method), case.solver.time_limit)
+        evaluation = case.errors_fingerprint
+        if unsolved[number]:
+            solves[solve][evaluation].append(number)
+            owners[number] = (method, case)
+        else:
+            sources[solve, evaluation] = number
+
+    work, copies = [], {}
+    for solve, evaluations in solves.items():
+        for evaluation in [e for e in evaluations if (solve, e) in sources]:
+            copies[sources[solve, evaluation]] = evaluations.pop(evaluation)
+        if groups := tuple(evaluations.values()):
+            job_cases = tuple(owners[points[0]][1] for points in groups)
+            work.append(Work(Job(owners[groups[0][0]][0], job_cases, days), groups))
+    # Methods with few solves go first. They are the baselines, and a slow one would be a long tail.
+    counts = Counter(item.job.method for item in work)
+    work.sort(key=lambda item: counts[item.job.method])
+    return Plan(
+        sweep,
+        grid,
+        _layout(sweep, grid, cases, anchor_case, stored),
+        anchor_case,
+        _hashes(iter(cases.values())),
+        set(systems.values()),
+        int((status != PENDING).sum()),
+        work,
+        copies,
+    )
+
+
+def _load_cases(sweep: Sweep, dimensions: tuple[Dimension, ...], needed: Bools) -> dict[int, Case]:
+    """All cases are held from here on, so editing a file cannot change a running sweep."""
+    cases = {}
+    shared: dict[Any, Any] = {}
+    numbers = np.flatnonzero(needed).tolist()
+    loaded = sweep.cases_at(point_at(dimensions, number) for number in numbers)
+    for number, case in zip(numbers, loaded, strict=True):
+        # Equal sections are kept once, or memory would grow by a whole case for each point.
+        sections = {name: getattr(case, name) for name in SYSTEM_SECTIONS}
+        cases[number] = case.model_copy(
+            update={name: shared.setdefault(part, part) for name, part in sections.items()}
+        )
+    return cases
+
+
+def _hashes(cases: Iterator[Case]) -> dict[str, str]:
+    return {name: digest for case in cases for name, digest in case.input_hashes.items()}
+
+
+def _points(
+    dimensions: tuple[Dimension, ...], cases: dict[int, Case], chosen: Bools
+) -> Iterator[tuple[int, Method, Case]]:
+    """The chosen points, in an order that lets each solve start from the cuts of the one before."""
+    order = neighbour_order(dimensions[1:])
+    for at, (method,) in enumerate(dimensions[0].rows):
+        for setting in order:
+            if chosen[number := at * len(order) + setting]:
+                yield number, method, cases[setting]
+
+
+def _layout(
+    sweep: Sweep, grid: Grid, cases: dict[int, Case], anchor_case: Case, stored: Snapshot | None
+) -> Layout:
+    network = network_labels(anchor_case)
+    lengths = {"hour": 0, "set": 0, "atom": 0, "day": 0}
+    for name in lengths:
+        if stored and name in stored.metadata:
+            lengths[name] = stored.metadata[name]["shape"][0]
+    days, has_dro = sweep.file.evaluation.days, ("dro",) in grid.dimensions[0].rows
+    labels = {}
+    for number, case in cases.items():
+        if differing := [
+            name for name, now in network_labels(case).items() if now != network[name]
+        ]:
+            raise InputError(
+                f"{sweep.origin}, at {describe_point(point_at(grid.dimensions[1:], number))}: "
+                f"the {differing[0]} labels differ from those at {describe_point(grid.anchor)}; "
+                "one cube holds one network, so give each network a sweep of its own"
+            )
+        if days and (errors := case.errors_fingerprint) not in labels:
+            labels[errors] = evaluation_errors(case, days).labels
+        budgets = case.uncertainty.budgets
+        sets = (len(budgets) if budgets else case.uncertainty.confidence_sets) if has_dro else 1
+        needs = {"hour": case.hours, "set": sets, "atom": atom_limit(case, sets)}
+        lengths |= {name: max(lengths[name], length) for name, length in needs.items()}
+    distinct = set(labels.values())
+    lengths["day"] = max([lengths["day"], *map(len, distinct)])
+    shared = distinct.pop() if len(distinct) == 1 else ()
+    return Layout(
+        grid.dimensions, network, lengths, shared if len(shared) == lengths["day"] else ()
+    )

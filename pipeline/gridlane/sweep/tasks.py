@@ -1,0 +1,125 @@
+"""What a worker does: solve a run of neighbouring points and evaluate each schedule."""
+
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+from gridlane import solvers
+from gridlane.case import Case
+from gridlane.cube.record import Record
+from gridlane.exceptions import GridlaneError
+from gridlane.solvers.results import Method, Solution, quantities
+from gridlane.sweep.kernels import load_kernels
+from gridlane.sweep.remote import ClusterError, HourMap
+
+T = TypeVar("T")
+
+# A solve counts as hung after twice its time limit plus this, since building a model cannot stop.
+HANG_GRACE_SECONDS = 120.0
+
+# A batch borrows one of these, so no two threads share one and a worker's next batch starts warm.
+_idle_warm_starts: list["solvers.WarmStart"] = []
+
+
+@dataclass(frozen=True)
+class Job:
+    """One solve. `cases` agree on all that it depends on; each has its own evaluation days."""
+
+    method: Method
+    cases: tuple[Case, ...]
+    days: int
+
+
+@dataclass(frozen=True)
+class Outcome:
+    records: tuple[Record, ...]  # one for each case of the job
+    seconds: float
+
+
+def run_batch(jobs: list[Job], fan_out: bool) -> list[Outcome]:
+    """Run `jobs` in order. With `fan_out`, their hourly work goes back to the cluster."""
+    map_hours = HourMap.within_task() if fan_out else map
+    warm = solvers.WarmStart()
+    with suppress(IndexError):
+        warm = _idle_warm_starts.pop()
+    outcomes = []
+    for job in jobs:
+        outcomes.append(run_job(job, map_hours, warm))
+        if not outcomes[-1].records[0].values:
+            # The failed solve may have left it half-updated, or still hold it.
+            warm = solvers.WarmStart()
+    _idle_warm_starts.append(warm)
+    return outcomes
+
+
+def run_job(job: Job, map_hours: Callable[..., Any], warm: "solvers.WarmStart") -> Outcome:
+    case = job.cases[0]
+    load_kernels(case)
+    started = time.perf_counter()
+    solve = partial(solvers.solve_case, case, job.method, map_hours=map_hours, warm=warm)
+    try:
+        solution = _unless_hung(solve, case.solver.time_limit)
+    except ClusterError:
+        raise
+    except Exception as error:
+        records = (Record("failed", _explain(error)),) * len(job.cases)
+    else:
+        records = tuple(_evaluated(case, solution, job.days, map_hours) for case in job.cases)
+    return Outcome(records, time.perf_counter() - started)
+
+
+def solution_record(case: Case, solution: Solution) -> Record:
+    values = _values(solution) | {"clock_hour": case.clock_hours}
+    return Record(solution.status, solution.reason, values)
+
+
+def _evaluated(case: Case, solution: Solution, days: int, map_hours: Callable[..., Any]) -> Record:
+    record = solution_record(case, solution)
+    if not days:
+        return record
+    try:
+        evaluation = solvers.evaluate(case, solution, days, map_hours=map_hours)
+    except ClusterError:
+        raise
+    except Exception as error:
+        return Record("failed", f"the evaluation failed: {_explain(error)}", record.values)
+    return Record(record.status, record.reason, record.values | _values(evaluation))
+
+
+def _values(result: object) -> dict[str, Any]:
+    return {name: getattr(result, name) for name in quantities(type(result))}
+
+
+def _explain(error: Exception) -> str:
+    return str(error) if isinstance(error, GridlaneError) else f"{type(error).__name__}: {error}"
+
+
+def _unless_hung(solve: Callable[[], T], time_limit: float | None) -> T:
+    """Give up on a solve that ignores its time limit.
+
+    Its thread is left behind: the worker may belong to someone else and is not ours to kill.
+    """
+    if time_limit is None:
+        return solve()
+    result: Future[T] = Future()
+
+    def work() -> None:
+        try:
+            result.set_result(solve())
+        except BaseException as error:
+            result.set_exception(error)
+
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    patience = 2 * time_limit + HANG_GRACE_SECONDS
+    thread.join(min(patience, threading.TIMEOUT_MAX))
+    if not result.done():
+        raise GridlaneError(
+            f"the solve hung: no answer after {patience:g} s, with a time limit of {time_limit:g} s"
+        )
+    return result.result()

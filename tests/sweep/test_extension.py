@@ -1,0 +1,147 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+from gridlane import InputError, cube_status, open_cube
+from support import DATA
+from support.sweeps import (
+    assert_matches_direct_solves,
+    assert_untouched,
+    small_sweep,
+    write_sweep,
+)
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_the_same_sweep_again_solves_nothing(run, solves, out):
+    run(small_sweep({"gamma": [1, 2]}))
+    before = contents(out)
+    run(small_sweep({"gamma": [1, 2]}))
+    assert len(solves) == 2 and contents(out) == before
+
+
+def test_new_values_and_methods_solve_only_new_points(run, solves):
+    first = run(small_sweep({"gamma": [1, 3], "confidence_sets": [1]}, ["dm", "dro"], 3)).load()
+    solves.clear()
+    cube = run(
+        small_sweep({"gamma": [1, 2.5, 3], "confidence_sets": [1, 2]}, ["dm", "ro", "dro"], 3)
+    )
+    assert sorted(method for method, _ in solves) == ["dro"] * 4 + ["ro"] * 3
+    assert cube.gamma.values.tolist() == [1, 2.5, 3]
+    assert_untouched(first, cube)
+    assert_matches_direct_solves(cube)
+    assert cube.realised_mean.notnull().all()
+
+
+def test_a_new_axis_puts_the_old_points_at_the_cases_value(run, solves):
+    first = run(small_sweep({"gamma": [1, 2]})).load()
+    solves.clear()
+    cube = run(small_sweep({"pv_width": [0.1, 0.35], "gamma": [1, 2]}))
+    assert [case.uncertainty.pv_width for _, case in solves] == [0.1, 0.1]
+    assert_untouched(first, cube.sel(pv_width=0.35))
+    assert_matches_direct_solves(cube)
+
+
+def test_an_unset_gamma_is_the_whole_box(run, solves):
+    run(small_sweep({"confidence_sets": [2]}))
+    run(small_sweep({"confidence_sets": [2], "gamma": [3, 6]}))
+    assert [case.uncertainty.gamma for _, case in solves] == [None, 3]
+
+
+def test_values_dropped_from_the_file_stay_in_the_cube(run, solves, out):
+    first = run(small_sweep({"gamma": [1, 2], "pv_width": [0.1]})).load()
+    cube = run(small_sweep({"gamma": [2], "pv_width": [0.1, 0.2]}))
+    assert_untouched(first, cube)
+    assert len(solves) == 3
+    assert cube.status.sel(gamma=1, pv_width=0.2).item() == "pending"
+    assert cube_status(out)["pending"] == 1
+
+
+def test_a_sample_grows_by_its_new_rows(run, solves):
+    def sample(points):
+        return small_sweep({}, sample={"draw": {"points": points, "ranges": {"gamma": [1, 4]}}})
+
+    first = run(sample(2)).load()
+    assert_untouched(first, run(sample(4)))
+    assert len(solves) == 4
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"set": {"solver.gap": 1e-3}}, "solver.gap was 0.0001 and is now 0.001"),
+        ({"set": {"market.price.2": 110}}, "market.price.2 was 109 and is now 110"),
+        ({"set": {"errors.seed": 1}}, "errors.seed was 0"),
+        ({"set": {"microgrids.A.storage": None}}, "storage.power_mw was 1.3"),
+        ({"evaluation": {"days": 4}}, "evaluation.days was 0"),
+        ({"axes": {}}, "has the axis pv_width"),
+        ({"axes": {"pv_width": [0.1], "traffic_width": [0.3]}}, "traffic_width = 0.2; add that"),
+        ({"axes": {"pv_width": [0.1], "gamma": [4]}}, "without a coordinate.*budgets"),
+    ],
+)
+def test_other_inputs_are_refused_and_the_cube_is_kept(run, out, change, message):
+    sweep = small_sweep({"pv_width": [0.1]}, methods=["dm"])
+    run(sweep)
+    before = contents(out)
+    with pytest.raises(InputError, match=message):
+        run(sweep | change)
+    assert contents(out) == before
+
+
+def test_inputs_may_move_but_a_data_file_may_not_change(run, solves, tmp_path):
+    folder = tmp_path / "inputs"
+    write_sweep(folder, '"market.price" = [{ file = "a.csv" }, { file = "b.csv" }]', ["dm"])
+    (folder / "a.csv").write_text("price\n10\n20\n30\n40\n")
+    (folder / "b.csv").write_text("price\n50\n60\n70\n80\n")
+    run(folder / "study.toml")
+
+    moved = folder.rename(tmp_path / "moved")
+    with (moved / "case.toml").open("a") as case:
+        case.write("\n# A comment changes nothing.\n")
+    run(moved / "study.toml")
+    assert len(solves) == 2
+
+    (moved / "b.csv").write_text("price\n50\n60\n70\n81\n")
+    with pytest.raises(InputError, match=r"data file .*b\.csv has changed"):
+        run(moved / "study.toml")
+
+
+def test_a_change_that_shows_only_on_a_later_date_is_refused(run, tmp_path):
+    rows = [f"2024-05-0{day} {hour:02}:00,50,{50 * day}" for day in (1, 2) for hour in range(24)]
+    (tmp_path / "prices.csv").write_text("\n".join(["time,east,west", *rows]))
+
+    def sweep(zone):
+        price = {"file": str(tmp_path / "prices.csv"), "column": zone}
+        site = {"name": "A", "bus": 1, "exchange_mw": 5, "load_mw": 1}
+        case = {"market": {"price": price}, "microgrids": [site]}
+        return small_sweep({"date": ["2024-05-01", "2024-05-02"]}, ["dm"]) | {"case": case}
+
+    run(sweep("east"))
+    with pytest.raises(InputError, match="have changed at date = 2024-05-02"):
+        run(sweep("west"))
+
+
+def test_a_cube_of_format_1_can_be_extended(run, solves, tmp_path, out):
+    shutil.unpack_archive(DATA / "cube-format-1.zip", out)
+    first = open_cube(out).load()
+    sweep = first.attrs["sweep"] | {"case": first.attrs["case"]}
+    cube = run(sweep | {"axes": {"gamma": [1, 2.5, 3]}})
+    assert_untouched(first, cube)
+    assert {case.uncertainty.gamma for _, case in solves} == {3}
+    assert np.isfinite(cube.objective).all()
+
+
+def test_a_setting_newer_than_the_cube_has_its_default_there(run, solves, out):
+    run(small_sweep({"gamma": [1]}))
+    root = json.loads((out / "zarr.json").read_text())
+    del root["attributes"]["anchor"]["case"]["uncertainty"]["mean_tolerance"]
+    (out / "zarr.json").write_text(json.dumps(root))
+    with pytest.raises(InputError, match="mean_tolerance was 0"):
+        run(small_sweep({"gamma": [1, 2]}, set={"mean_tolerance": 0.1}))
+    run(small_sweep({"gamma": [1, 2]}))
+    assert len(solves) == 2

@@ -1,0 +1,63 @@
+import json
+
+import numpy as np
+import pytest
+
+from gridlane import InputError, open_cube, solve
+from support import run_cli
+from support.sweeps import CASE, PATIENCE_SECONDS, TWO_GAPS, python_process
+
+FIGURES = "objective lower_bound gap power_cost travel_cost bought_mwh sold_mwh iterations seconds"
+
+
+def test_json_has_the_status_and_figures():
+    result = run_cli("solve", CASE, "--method", "ro", "--set", "uncertainty.gamma=2", "--json")
+    printed = json.loads(result.stdout)
+    expected = solve(CASE, "ro", overrides={"uncertainty.gamma": 2})
+    assert result.exit_code == 0 and printed["status"] == "optimal"
+    assert printed.keys() >= set(FIGURES.split())
+    assert printed["objective"] == pytest.approx(expected.objective, rel=TWO_GAPS)
+
+
+def test_an_early_stop_exits_with_1():
+    result = run_cli("solve", CASE, "--time-limit", "1e-6")
+    assert result.exit_code == 1
+    assert "time_limit" in result.stdout and "not certified" in result.stderr
+
+
+@pytest.mark.parametrize("flags", [("--gap", "0"), ("--time-limit", "nan"), ("--workers", "0")])
+def test_a_bad_flag_exits_with_2(flags):
+    assert run_cli("solve", CASE, *flags).exit_code == 2
+
+
+def test_an_unknown_method_is_explained():
+    with pytest.raises(InputError, match="did you mean dro"):
+        solve(CASE, "DRO")
+
+
+def test_out_collects_methods_of_one_case_and_refuses_another(out):
+    solutions = {method: solve(CASE, method, out=out) for method in ("dm", "dro")}
+    with pytest.raises(InputError, match="pv_width was"):
+        solve(CASE, "dro", overrides={"uncertainty.pv_width": 0.1}, out=out)
+    cube = open_cube(out)
+    for method, solution in solutions.items():
+        np.testing.assert_array_equal(
+            cube.position_mw.sel({"method": method}), solution.position_mw
+        )
+
+
+def test_a_script_without_a_main_guard_can_use_workers(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "import sys, gridlane\n"
+        f"gridlane.solve({str(CASE)!r})\n"
+        "print('distributed' in sys.modules)\n"
+        "heavy = {'solver.algorithm': 'milp'}\n"
+        f"result = gridlane.solve({str(CASE)!r}, overrides=heavy, workers=2)\n"
+        "print('distributed' in sys.modules, result.objective)\n"
+    )
+    with python_process(script) as process:
+        printed, errors = process.communicate(timeout=PATIENCE_SECONDS)
+    light, heavy, objective = printed.split()
+    assert (light, heavy, errors) == ("False", "True", "")
+    assert float(objective) == pytest.approx(solve(CASE).objective, rel=TWO_GAPS)
