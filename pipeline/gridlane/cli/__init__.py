@@ -1,0 +1,56 @@
+"""The `gridlane` command. Each command imports the numerical stack only when it runs."""
+
+from importlib import import_module
+
+import click
+
+from gridlane import __version__
+from gridlane.exceptions import GridlaneError, InputError
+
+_COMMANDS = (
+    "solve",
+    "sweep",
+    "status",
+    "query",
+    "report",
+    "calibrate",
+    "reproduce",
+    "assign",
+    "check",
+    "init",
+)
+
+
+class _Commands(click.Group):
+    """Finds each command in the module of its name, and turns errors into exit statuses."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        return import_module(f"gridlane.cli.{cmd_name}").command
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise  # click ends quietly when a pager or `head` closes the pipe
+        except (GridlaneError, OSError) as error:
+            if ctx.params["debug"]:
+                raise
+            faults = error.faults if isinstance(error, InputError) else (str(error),)
+            for fault in faults:
+                click.echo(f"error: {fault}", err=True)
+            ctx.exit(2 if isinstance(error, InputError) else 1)
+
+
+@click.group(cls=_Commands)
+@click.version_option(__version__, prog_name="gridlane")
+@click.option("--debug", is_flag=True, help="Show the traceback of an error.")
+def main(debug: bool) -> None:
+    """Day-ahead schedules for microgrids that feed EV charging stations.
+
+    Exit status: 0 done, 1 some solve failed or missed its gap, 2 bad input.
+    """

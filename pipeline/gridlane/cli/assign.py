@@ -1,0 +1,47 @@
+"""`gridlane assign`."""
+
+from pathlib import Path
+
+import click
+
+from gridlane.exceptions import InputError
+
+_HEADER = b"from,to,flow,time"
+
+
+@click.command("assign")
+@click.argument("net", type=click.Path(path_type=Path))
+@click.argument("trips", type=click.Path(path_type=Path))
+@click.option("--gap", default=1e-10, show_default=True, help="Relative gap to reach.")
+@click.option("--out", required=True, type=click.Path(path_type=Path), help="CSV file to write.")
+def command(net: Path, trips: Path, gap: float, out: Path) -> None:
+    """Find the plain traffic equilibrium of a road network.
+
+    NET and TRIPS are TNTP files, or CSV or xlsx tables. The result has a row per link, with its
+    flow and its time in the unit of NET.
+    """
+    from gridlane.report.export import write_table
+    from gridlane.traffic import assign
+
+    _check_out(out.expanduser(), (net, trips))
+    table = assign(net, trips, gap=gap)
+    write_table(table, out)
+    reached = table.attrs["gap"]
+    click.echo(f"Wrote {out}: {len(table):,} links at a relative gap of {reached:.1e}")
+    if not table.attrs["converged"]:
+        click.echo(f"error: the gap of {gap:g} was not reached", err=True)
+        click.get_current_context().exit(1)
+
+
+def _check_out(out: Path, inputs: tuple[Path, ...]) -> None:
+    """Before the work starts, make sure that nothing but an earlier result will be replaced."""
+    if out.suffix.lower() != ".csv":
+        raise InputError(f"--out {out}: the name must end in .csv")
+    if not out.exists():
+        return
+    if out.is_file() and not any(path.exists() and out.samefile(path) for path in inputs):
+        with out.open("rb") as file:
+            start = file.readline(100)
+        if not start or start.removeprefix(b"\xef\xbb\xbf").strip() == _HEADER:
+            return
+    raise InputError(f"--out {out}: this exists and is not an earlier result; choose another name")

@@ -1,0 +1,52 @@
+"""`gridlane solve`."""
+
+from typing import Any
+
+import click
+
+from gridlane.cli.common import case_argument, echo_json, json_option, set_option
+
+_FORMATS = {"gap": ".2e", "iterations": "d"}
+
+
+@click.command("solve")
+@case_argument
+@click.option(
+    "--method",
+    type=click.Choice(["dm", "ro", "dro", "saa"], case_sensitive=False),
+    default="dro",
+    show_default=True,
+    help="Deterministic, robust, distributionally robust, or sample average.",
+)
+@click.option("--gap", type=float, metavar="G", help="Target gap; by default the case's, or 1e-4.")
+@click.option("--time-limit", type=float, metavar="S", help="Stop after this many seconds.")
+@click.option(
+    "--workers",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Processes for heavy hourly subproblems; by default one for each core.",
+)
+@click.option("--out", metavar="X.zarr", help="Store the schedule as a cube, at a path or URL.")
+@set_option
+@json_option
+def command(
+    case: str, method: Any, settings: tuple[str, ...], as_json: bool, **options: Any
+) -> None:
+    """Find one schedule, with proven bounds on its cost.
+
+    CASE is a case file or a built-in name, by default ring12.
+    """
+    from gridlane.case import parse_settings
+    from gridlane.sweep import solve
+
+    solution = solve(case, method, overrides=parse_settings(settings), **options)
+    summary = solution.summary()
+    if as_json:
+        echo_json(summary)
+    else:
+        for name, value in summary.items():
+            text = value if name == "status" else format(value, _FORMATS.get(name, ",.2f"))
+            click.echo(f"{name:<12}{text:>16}")
+    if solution.status != "optimal":
+        click.echo(f"not certified: {solution.reason}", err=True)
+        raise SystemExit(1)

@@ -1,0 +1,235 @@
+"""A cube seen as a list of points: its axes, their values, and how users name them."""
+
+import math
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gridlane.arrays import Bools
+from gridlane.cube import open_cube
+from gridlane.exceptions import InputError
+
+CubeSource = str | PathLike[str] | xr.Dataset
+Selection = Mapping[str, Any]
+Setting = dict[str, int]  # a place on each dimension but `method`
+
+_BARE_SECTION = "uncertainty."
+_MOST_LISTED = 30
+_CHARACTERS_ACROSS = 24  # of the narrowest panel
+
+
+class Grid:
+    """The points of a cube, numbered in the order of `dims` with `method` outermost."""
+
+    def __init__(self, source: CubeSource) -> None:
+        cube = source if isinstance(source, xr.Dataset) else open_cube(source)
+        if "status" not in cube or "objective" not in cube or "method" not in cube.coords:
+            raise InputError(
+                "the dataset lacks `status`, `objective` or `method`; "
+                "pass a cube's path or what `open_cube` returns"
+            )
+        if "method" not in cube.dims:
+            cube = cube.expand_dims("method")
+        self.cube = cube
+        self.dims = ("method", *(str(dim) for dim in cube["status"].dims if dim != "method"))
+        self.shape = tuple(cube.sizes[dim] for dim in self.dims)
+        self.size = math.prod(self.shape)
+
+    @cached_property
+    def axes(self) -> dict[str, str]:
+        """The dimension of each coordinate that tells points apart, `method` first."""
+        return {
+            str(name): dim
+            for dim in self.dims
+            for name in dict.fromkeys((dim, *self.cube.coords))
+            if name in self.cube.coords and self.cube[name].dims == (dim,)
+        }
+
+    def settings_on(self, dim: str) -> list[str]:
+        """The settings that vary along `dim`: itself, or the axes zipped or sampled on it."""
+        shared = [name for name, home in self.axes.items() if home == dim and name != dim]
+        return shared or [dim]
+
+    @cached_property
+    def settings(self) -> list[str]:
+        """Every axis but `method` and the counters of zipped and sampled dimensions."""
+        return [name for dim in self.dims[1:] for name in self.settings_on(dim)]
+
+    @cached_property
+    def case(self) -> dict[str, Any]:
+        """The base case, keyed as in a case file."""
+        return self.cube.attrs.get("case", {})
+
+    @cached_property
+    def sets_note(self) -> list[str]:
+        """Why DRO may cost something else here than in a single solve of the case."""
+        replacing = any(resolve_name(name, self.axes) for name in ("gamma", "confidence_sets"))
+        stated = self.case.get("uncertainty", {}).get("budgets")
+        if replacing and stated and "dro" in self.cube["method"].to_numpy():
+            return ["The axes replace the case's own budgets and probabilities."]
+        return []
+
+    def coordinates(self) -> pd.DataFrame:
+        """One row per point and one column per axis."""
+        places = dict(zip(self.dims, np.unravel_index(range(self.size), self.shape), strict=True))
+        return pd.DataFrame(
+            {name: self.cube[name].to_numpy()[places[dim]] for name, dim in self.axes.items()}
+        )
+
+    def read(self, variable: str) -> np.ndarray:
+        """A variable with the points along its first axis."""
+        values = self.cube[variable].compute().transpose(*self.dims, ...).to_numpy()
+        return values.reshape(self.size, *values.shape[len(self.dims) :])
+
+    def matching(self, select: Selection | None) -> dict[str, Bools]:
+        """Which places on each dimension have the selected coordinates."""
+        kept = {dim: np.ones(self.cube.sizes[dim], dtype=bool) for dim in self.dims}
+        faults = []
+        for given, wanted in (select or {}).items():
+            name = resolve_name(given, self.axes)
+            if name is None:
+                faults.append(f"the cube has no axis {given!r}; it has {listing(self.axes)}")
+                continue
+            values = self.cube[name].to_numpy()
+            found = np.zeros(len(values), dtype=bool)
+            for value in _alternatives(values, wanted):
+                here = equal_to(values, value)
+                found |= here
+                if not here.any():
+                    faults.append(f"the cube has no {name} = {value}; it has {listing(values)}")
+            kept[self.axes[name]] &= found
+        if not faults:
+            faults = [self._no_such_combination(dim) for dim in self.dims if not kept[dim].any()]
+        if faults:
+            raise InputError(*faults)
+        return kept
+
+    def selected(self, select: Selection | None) -> Bools:
+        """Which points have the selected coordinates."""
+        chosen = np.zeros(self.shape, dtype=bool)
+        chosen[np.ix_(*self.matching(select).values())] = True
+        return chosen.ravel()
+
+    def setting(self, select: Selection | None = None) -> Setting:
+        """One place on each dimension but `method`: as selected, else nearest the base case."""
+        kept = self.matching(select)
+        return {
+            dim: int(np.where(kept[dim], self._distance_from_base(dim), np.inf).argmin())
+            for dim in self.dims[1:]
+        }
+
+    def values_at(self, setting: Mapping[str, int]) -> dict[str, Any]:
+        """The value of every axis at a setting."""
+        return {
+            name: self.cube[name].to_numpy().tolist()[place]
+            for dim, place in setting.items()
+            for name in self.settings_on(dim)
+        }
+
+    def holding(self, held: Mapping[str, int]) -> Bools:
+        """Which points are at the given place on each of some dimensions."""
+        rows = np.zeros(self.shape, dtype=bool)
+        rows[tuple(held.get(dim, slice(None)) for dim in self.dims)] = True
+        return rows.ravel()
+
+    def rows_at(self, setting: Mapping[str, int]) -> list[int]:
+        """The number of each method's point at a setting."""
+        return np.flatnonzero(self.holding(setting)).tolist()
+
+    def base_value(self, name: str) -> Any:
+        """What an axis is in the base case, or None if the case does not say."""
+        value: Any = self.case
+        for key in _key(name).split("."):
+            value = value.get(key) if isinstance(value, dict) else None
+        budgets = self.case.get("uncertainty", {}).get("budgets")
+        match name.removeprefix(_BARE_SECTION):
+            case "gamma" if value is None:
+                return budgets[-1] if budgets else 2 * len(self.case.get("microgrids", ()))
+            case "confidence_sets" if budgets:
+                return len(budgets)
+        return value
+
+    def _distance_from_base(self, dim: str) -> np.ndarray:
+        distance = np.zeros(self.cube.sizes[dim])
+        for name in self.settings_on(dim):
+            values, base = self.cube[name].to_numpy(), self.base_value(name)
+            if values.dtype.kind in "iuf" and isinstance(base, int | float):
+                distance += abs(values - base) / (np.ptp(values) or 1)
+            elif base is not None:
+                distance += ~equal_to(values, base)
+        return distance
+
+    def _no_such_combination(self, dim: str) -> str:
+        names = self.settings_on(dim)
+        rows = zip(*(self.cube[name].to_numpy() for name in names), strict=True)
+        existing = (f"({', '.join(map(label, row))})" for row in rows)
+        return f"no point has the selected {', '.join(names)}; the cube has {listing(existing)}"
+
+
+def is_caution(axis: str) -> bool:
+    """Whether an axis changes only how the schedule is made, not the day that it meets."""
+    return _key(axis).startswith((_BARE_SECTION, "solver.", "errors.calibration"))
+
+
+def _key(axis: str) -> str:
+    """The dotted key of the case that an axis sets."""
+    return axis if "." in axis or axis == "date" else _BARE_SECTION + axis
+
+
+def resolve_name(given: str, names: Iterable[str]) -> str | None:
+    """The one of `names` that is meant: `gamma` and `uncertainty.gamma` are the same axis."""
+    bare = given.strip().removeprefix(_BARE_SECTION)
+    return next((name for name in names if name.removeprefix(_BARE_SECTION) == bare), None)
+
+
+def equal_to(values: np.ndarray, wanted: Any) -> Bools:
+    """Where `values` hold `wanted`, which may be text as typed or as our tables print it."""
+    if values.dtype.kind in "iuf":
+        try:
+            number = float(wanted)
+        except (TypeError, ValueError):
+            return np.zeros(len(values), dtype=bool)
+        exact = np.isclose(values, number, rtol=1e-12, atol=0)
+        wanted = number
+    else:
+        exact = np.array([label(value) == label(wanted) for value in values], dtype=bool)
+    if exact.any():
+        return exact
+    printed = label(wanted).strip().casefold()
+    return np.array([label(value).casefold() == printed for value in values], dtype=bool)
+
+
+def label(value: Any) -> str:
+    """A coordinate as tables print it."""
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def fit_as_ticks(numbers: np.ndarray) -> bool:
+    """Whether an axis's own values are short and far enough apart to be its tick labels."""
+    distinct = np.unique(numbers).astype(float)
+    room = np.diff(distinct).min(initial=np.inf) * _CHARACTERS_ACROSS
+    return bool(room >= np.ptp(distinct) * (1 + max(len(label(n)) for n in distinct.tolist())))
+
+
+def setting_text(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {label(value)}" for name, value in values.items())
+
+
+def listing(values: Iterable[Any], most: int = _MOST_LISTED) -> str:
+    """Distinct values for a message, shortened if there are many."""
+    labels = list(dict.fromkeys(map(label, values)))
+    rest = f" and {len(labels) - most:,} more" if len(labels) > most else ""
+    return ", ".join(labels[:most]) + rest
+
+
+def _alternatives(values: np.ndarray, wanted: Any) -> list[Any]:
+    if isinstance(wanted, str):
+        return [wanted] if equal_to(values, wanted).any() else list(wanted.split(","))
+    return list(wanted) if isinstance(wanted, list | tuple | set | range | np.ndarray) else [wanted]

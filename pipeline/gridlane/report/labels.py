@@ -1,0 +1,108 @@
+"""How figures, axes, methods and schedules are named and coloured wherever people read them."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class Figure(NamedTuple):
+    title: str
+    units: str
+    kind: str  # "amount", "share", "gap" or "ratio": how its numbers are written
+
+    @property
+    def caption(self) -> str:
+        return f"{self.title} ({self.units})" if self.units else self.title
+
+    @property
+    def heading(self) -> str:
+        """For a table whose text says once that costs are per day."""
+        return self.title if self.units.startswith("currency") else self.caption
+
+
+def _cost(title: str) -> Figure:
+    return Figure(title, "currency/day", "amount")
+
+
+def _energy(title: str) -> Figure:
+    return Figure(title, "MWh/day", "amount")
+
+
+FIGURES = {
+    "objective": _cost("Promised cost"),
+    "premium": _cost("Promised premium over DM"),
+    "premium_share": Figure("Promised premium, share of DM", "", "share"),
+    "realised_mean": _cost("Realised mean cost"),
+    "realised_premium": _cost("Realised premium over DM"),
+    "realised_cvar95": _cost("CVaR 95%"),
+    "realised_worst": _cost("Worst day"),
+    "conservativeness": _cost("Promised less realised"),
+    "exceedance_share": Figure("Days over promise", "", "share"),
+    "price_of_anarchy": Figure("Price of anarchy", "", "ratio"),
+    "power_cost": _cost("Power cost"),
+    "travel_cost": _cost("Travel cost"),
+    "bought_mwh": _energy("Bought"),
+    "sold_mwh": _energy("Sold"),
+    "imbalance_mwh": _energy("Imbalance"),
+    "unserved_mwh": _energy("Unserved energy"),
+    "curtailed_mwh": _energy("Curtailed energy"),
+    "gap": Figure("Gap", "", "gap"),
+    "seconds": Figure("Solve time", "s", "amount"),
+}
+
+# The figures by which methods are compared.
+HEADLINES = (
+    "objective",
+    "premium",
+    "realised_mean",
+    "realised_premium",
+    "realised_cvar95",
+    "realised_worst",
+    "conservativeness",
+    "exceedance_share",
+)
+BREAKDOWN = tuple(name for name in FIGURES if name not in (*HEADLINES, "premium_share"))
+
+METHOD_COLOURS = {"dm": "#6b7280", "ro": "#d55e00", "dro": "#0072b2", "saa": "#009e73"}
+METHOD_MARKERS = {"dm": "s", "ro": "^", "dro": "o", "saa": "D"}  # for print without colour
+METHOD_MEANINGS = {
+    "dm": "plans for the forecast",
+    "ro": "plans for the worst error in its budget",
+    "dro": "plans for the worst distribution of errors",
+    "saa": "plans for the mean cost of sample days",
+}
+
+# Each bar of a schedule: its title, its colour, and the sign with which each variable enters it.
+SCHEDULE_BARS = (
+    ("Bought (+) or sold (−) day ahead", "#0072b2", {"position_mw": 1}),
+    ("Generator", "#6b7280", {"generation_mw": 1}),
+    ("PV", "#e69f00", {"pv_mw": 1}),
+    ("Storage", "#009e73", {"storage_discharge_mw": 1, "storage_charge_mw": -1}),
+    ("Traded intraday", "#56b4e9", {"shortfall_mw": 1, "surplus_mw": -1, "intraday_sale_mw": -1}),
+    ("Load after shifting", "#c3c9d2", {"load_mw": -1, "flexible_shift_mw": -1}),
+    ("EV charging", "#cc79a7", {"charging_mw": -1}),
+)
+# The bar that closes the balance, drawn if it passes this share of the largest other bar.
+REST_BAR = ("Feeder, unserved or dumped", "#8c564b", 0.005)
+
+_AXIS_TITLES = {
+    "gamma": "Budget Γ",
+    "confidence_sets": "Confidence sets M0",
+    "traffic_width": "Traffic box half-width",
+    "pv_width": "PV box half-width",
+    "mean_tolerance": "Mean tolerance ε",
+}
+
+
+def axis_title(name: str) -> str:
+    return _AXIS_TITLES.get(name.removeprefix("uncertainty."), name)
+
+
+def interval_column(column: str) -> str:
+    """The column that holds the half-width of a figure's 95% interval, if it has one."""
+    return "realised_ci95" if column == "realised_mean" else f"{column}_ci95"
+
+
+def in_reading_order(columns: Iterable[str]) -> list[str]:
+    """`status`, then the main figures each with its interval, then the rest by name."""
+    main = ["status", *(name for figure in FIGURES for name in (figure, interval_column(figure)))]
+    return sorted(columns, key=lambda name: (main.index(name) if name in main else len(main), name))
