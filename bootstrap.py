@@ -1,0 +1,60 @@
+"""Install gridlane into .venv, if it is not there yet, and run something.
+
+python3 bootstrap.py             the built-in sweep, its table and its report
+python3 bootstrap.py test        the tests; further arguments go to pytest
+python3 bootstrap.py benchmark   the benchmarks; further arguments name some of them
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+VENV = ROOT / ".venv"
+PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+# The extras that each job needs, and its arguments to Python.
+JOBS = {
+    "sweep": ("", ["-m", "gridlane", "sweep", "--report", "results/paper.html"]),
+    "test": ("[test]", ["-m", "pytest"]),
+    "benchmark": ("[benchmark]", ["benchmarks/run.py"]),
+}
+
+
+def install(job: str) -> None:
+    stamp = VENV / f"installed-for-{job}"
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    if PYTHON.exists() and stamp.exists() and stamp.read_text() == wanted:
+        return
+    print(f"Installing gridlane into {VENV} ...", file=sys.stderr, flush=True)
+    pip = [str(PYTHON), "-m", "pip", "--disable-pip-version-check", "--quiet"]
+    has_pip = (
+        PYTHON.exists() and subprocess.call([*pip, "--version"], stdout=subprocess.DEVNULL) == 0
+    )
+    if not has_pip and subprocess.call([sys.executable, "-m", "venv", str(VENV)]):
+        sys.exit("Could not create .venv. On Debian and Ubuntu, install python3-venv first.")
+    if subprocess.call([*pip, "install", "--editable", "." + JOBS[job][0]], cwd=ROOT):
+        sys.exit("The installation failed; pip's message is above.")
+    stamp.write_text(wanted)
+
+
+def main(arguments: "list[str]") -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036 - this file runs before anything checks it
+        sys.exit(f"gridlane needs Python 3.11 or newer; this is {sys.version.split()[0]}.")
+    job, *rest = arguments or ["sweep"]
+    if job not in JOBS:
+        print(__doc__)
+        return 0 if job in ("-h", "--help") else 2
+    install(job)
+    with subprocess.Popen([str(PYTHON), *JOBS[job][1], *rest], cwd=ROOT) as child:
+        while True:
+            try:
+                return child.wait()
+            except KeyboardInterrupt:  # the child got it too, and is saving its work
+                continue
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
