@@ -12,11 +12,12 @@ from numba import njit
 ZERO: Any = np.int64(0)
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+_INNER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 
 
 def inner(function: Callable[..., Any]) -> Any:
     """For what only compiled code calls: leaving out Python's way in shortens the first run."""
-    return njit(**_OPTIONS | {"no_cpython_wrapper": True})(function)
+    return njit(**_INNER_OPTIONS)(function)
 
 
 def compiled(function: Callable[..., Any]) -> Any:

@@ -142,7 +142,8 @@ def _own_copy(document: dict[str, Any]) -> dict[str, Any]:
             return [dict(item) if isinstance(item, dict) else item for item in value]
         return dict(value) if isinstance(value, dict) else value
 
-    copy = {key: copied(value) for key, value in ({"traffic": {}} | document).items()}
+    copy = {key: copied(value) for key, value in document.items()}
+    copy.setdefault("traffic", {})
     if "feeder" in copy:
         copy["feeder"] = as_table(copy["feeder"])
     if isinstance(copy["traffic"], dict):
