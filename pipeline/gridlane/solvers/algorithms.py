@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from gridlane.formulation import Model
 from gridlane.solvers.cuts import MapHours, Subproblem
 from gridlane.solvers.cutting import CuttingPlanes, Tactics
@@ -21,7 +19,6 @@ from gridlane.solvers.target import Target
 
 _STABILISED = Tactics(steps=(0.2, 0.6), reach=0.1, patience=5)
 _CAUTIOUS = Tactics(steps=(0.03, 0.1, 0.3), reach=0.1, patience=8)
-_FEW_ERRORS = 20
 _SAMPLED = Tactics(steps=(0.4,), patience=10)
 _SCENARIOS = Tactics(scenarios=True)
 
@@ -54,15 +51,14 @@ def make_cutter(
         subproblem = SearchThenProve(model, risk, map_hours, milp_only=algorithm == "milp")
     tactics = _SCENARIOS
     if risk.mean_tolerance is not None:
-        many = np.count_nonzero(risk.deviation, axis=1).max() > _FEW_ERRORS
-        tactics = _CAUTIOUS if many else _STABILISED
+        tactics = _CAUTIOUS if risk.has_many_errors else _STABILISED
     return CuttingPlanes(master, subproblem, tactics)
 
 
 def deterministic(model: Model, risk: Risk, pools: list[HourPool], target: Target) -> Outcome:
     """DM's schedule as a start. Its bound holds for RO and DRO too."""
     cutter = make_cutter(new_master(model, Risk.single(0 * risk.deviation), pools))
-    return close_gap(cutter, target, first_outcome(cutter, target))
+    return close_gap(cutter, target, first_outcome(cutter, target), ties=False)
 
 
 def paper_algorithm(

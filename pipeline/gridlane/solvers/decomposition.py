@@ -32,9 +32,7 @@ def first_outcome(cutter: CuttingPlanes, target: Target, start: Point | None = N
 def close_gap(cutter: CuttingPlanes, target: Target, found: Outcome, ties: bool = True) -> Outcome:
     """Improve on `found`. The result's cost is proven, whether or not it meets the target."""
     search, exact = IntegerSearch(cutter), cutter.subproblem.exact
-    # The rest of the gap is for breaking ties, and for the tolerance of the proofs.
-    aim = replace(target, gap=target.gap - min(target.gap, _SPARE_UP_TO) * (0.1 if exact else 0.4))
-    proven = None
+    aim, proven = first_aim(target, exact), None
     for _ in range(_ATTEMPTS):
         hurried = aim if exact else aim.hurried(0.6)
         found = search.run(hurried, found)
@@ -43,18 +41,27 @@ def close_gap(cutter: CuttingPlanes, target: Target, found: Outcome, ties: bool 
             worth_proving = replace(aim, gap=(2 * aim.gap + target.gap) / 3)
             if not worth_proving.is_met(found.best.cost, found.bound):
                 continue
-        if ties:
-            left = target.tolerance(found.best.cost) - (found.best.cost - found.bound)
-            allowance = left * (0.9 if exact else 0.3) if left > 0 else 1e-9 * abs(found.best.cost)
-            # A certified schedule must not depend on how much time was left.
-            deadline = math.inf if left > 0 else target.deadline
-            found = replace(found, best=break_ties(cutter, found.best, allowance, deadline))
-        found = _certified(cutter, target, found)
+        found = _certified(cutter, target, tidied(cutter, target, found) if ties else found)
         proven = cheaper(proven or found.best, found.best)
         if exact or target.expired or target.is_met(proven.cost, found.bound):
             break
         aim = aim.tightened(0.8)
     return replace(found, best=proven) if proven else _certified(cutter, target, found)
+
+
+def first_aim(target: Target, exact: bool) -> Target:
+    """The rest of the gap is for breaking ties, and for the tolerance of the proofs."""
+    return replace(target, gap=target.gap - min(target.gap, _SPARE_UP_TO) * (0.1 if exact else 0.4))
+
+
+def tidied(cutter: CuttingPlanes, target: Target, found: Outcome) -> Outcome:
+    """`found` with its ties broken, within what is left of the gap."""
+    best, exact = found.best, cutter.subproblem.exact
+    left = target.tolerance(best.cost) - (best.cost - found.bound)
+    allowance = left * (0.9 if exact else 0.3) if left > 0 else 1e-9 * abs(best.cost)
+    # A certified schedule must not depend on how much time was left.
+    deadline = math.inf if left > 0 else target.deadline
+    return replace(found, best=break_ties(cutter, best, allowance, deadline))
 
 
 def _explored(cutter: CuttingPlanes, found: Outcome) -> Outcome:

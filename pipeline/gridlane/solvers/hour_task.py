@@ -3,11 +3,14 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from threadpoolctl import threadpool_limits
+
 from gridlane.arrays import Floats
 from gridlane.formulation import Model
 from gridlane.solvers.algorithms import make_cutter, new_master
+from gridlane.solvers.centred_cutting import cut_from_centres
 from gridlane.solvers.cuts import Cuts
-from gridlane.solvers.decomposition import close_gap, first_outcome
+from gridlane.solvers.decomposition import close_gap, first_aim, first_outcome, tidied
 from gridlane.solvers.point import Outcome, Point
 from gridlane.solvers.risk import Risk
 from gridlane.solvers.road_pool import HourPool
@@ -50,7 +53,16 @@ def solve_hour(task: HourTask) -> HourResult:
     cutter = make_cutter(new_master(model, risk, pools))
     cutter.master.fix(cutter.master.shift, shift)
     found = first_outcome(cutter, target, with_shift(model, point, shift[None]))
-    cutter.add(cuts)
-    outcome = close_gap(cutter, target, found, ties=ties)
-    memory = HourMemory(outcome.best.point, pools, cutter.master.cuts)
-    return HourResult(shift, outcome, memory, cutter.rounds, ties)
+    settled = False
+    if model.is_tree and risk.has_many_errors:
+        with threadpool_limits(1, "blas"):  # NumPy's and SciPy's threads get in each other's way
+            found, cuts = cut_from_centres(cutter, first_aim(target, exact=True), found, cuts)
+        settled = target.is_met(found.best.cost, found.bound) or target.expired
+    if not settled:
+        cutter.add(cuts)
+        found, cuts = close_gap(cutter, target, found, ties=ties), cutter.master.cuts
+    elif ties:
+        cutter.add(found.duals.cuts)
+        found = tidied(cutter, target, found)
+    memory = HourMemory(found.best.point, pools, cuts)
+    return HourResult(shift, found, memory, cutter.rounds, ties)

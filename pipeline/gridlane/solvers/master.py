@@ -16,8 +16,6 @@ from gridlane.solvers.point import Atoms, Duals, Point
 from gridlane.solvers.risk import Risk
 from gridlane.solvers.road_pool import HourPool
 
-# |η| ≤ lost_load × deviation loses nothing. Just beyond it, the bound has no dual at an optimum.
-_ETA_ROOM = 1.001
 _SLACK = 1e-5
 
 
@@ -83,7 +81,7 @@ class Master(Blocks):
 
     def copy_for(self, risk: Risk) -> "Master":
         """A copy for other widths and probabilities, which change no row but its bound."""
-        twin, room = self.copy(), _ETA_ROOM * self.model.lost_load * risk.deviation
+        twin, room = self.copy(), risk.eta_room(self.model.lost_load)
         twin.risk, twin._cut_idle = risk, np.zeros(self.cuts.size)
         twin.cost, twin.lower, twin.upper = self.cost.copy(), self.lower.copy(), self.upper.copy()
         twin.cost[self.theta], twin.lower[self.eta], twin.upper[self.eta] = (
@@ -101,7 +99,7 @@ class Master(Blocks):
         self.eta: Ints = np.zeros((len(risk.deviation), 0), dtype=np.int64)
         if risk.mean_tolerance is None:
             return
-        room = _ETA_ROOM * self.model.lost_load * risk.deviation.ravel()
+        room = risk.eta_room(self.model.lost_load).ravel()
         eta = self.add_columns(np.zeros(room.size), -room, room)
         self.eta = eta.reshape(risk.deviation.shape)
         if risk.mean_tolerance:

@@ -10,6 +10,8 @@ from gridlane.formulation import Model
 from gridlane.solvers.results import Method
 from gridlane.uncertainty import ErrorDays, calibration_errors, confidence_sets, error_boxes
 
+_FEW_ERRORS = 20
+
 
 @dataclass(frozen=True, eq=False)
 class Risk:
@@ -34,12 +36,21 @@ class Risk:
         """Whether no error can occur, so that the forecast day is all there is."""
         return self.sample is None and not (self.deviation.any() and self.budgets.any())
 
+    @property
+    def has_many_errors(self) -> bool:
+        """Whether some hour has so many that plain cutting planes are slow."""
+        return not self.is_nominal and np.count_nonzero(self.deviation, axis=1).max() > _FEW_ERRORS
+
     def of_hour(self, hour: int) -> "Risk":
         hours = [hour]
         sample = None if self.sample is None else self.sample[:, hours]
         return replace(
             self, weights=self.weights[hours], deviation=self.deviation[hours], sample=sample
         )
+
+    def eta_room(self, lost_load: float) -> Floats:
+        """|η| ≤ lost_load × deviation loses nothing. Just beyond it, the bound has no dual."""
+        return 1.001 * lost_load * self.deviation
 
     def hourly_terms(self, eta: Floats, theta: Floats) -> Floats:
         tolerated = (self.mean_tolerance or 0) * np.abs(eta).sum(axis=1)

@@ -79,11 +79,18 @@ def _net_storage(model: Model, point: Point) -> Point:
 
 def _rebalanced(model: Model, point: Point, commitment: Floats) -> Point:
     """The point with another commitment, whose net demand and cost are brought up to date."""
-    program, change = model.commitments[0], commitment - point.commitment
-    demand, balance = program.columns["net_demand"].at, program.matrix[program.rows["demand"].at]
-    commitment[:, demand] -= (change @ balance.T) / balance[:, demand].diagonal()
+    change, demand = commitment - point.commitment, model.commitments[0].columns["net_demand"].at
+    commitment[:, demand] += with_net_demand(model, change)[:, demand]
     extra = (change * [hourly.cost for hourly in model.commitments]).sum(axis=1)
     return replace(point, commitment=commitment, hourly_cost=point.hourly_cost + extra)
+
+
+def with_net_demand(model: Model, change: Floats) -> Floats:
+    """Changes [n, column] of a commitment, with the change of net demand that follows from each."""
+    program, change = model.commitments[0], change.copy()
+    demand, balance = program.columns["net_demand"].at, program.matrix[program.rows["demand"].at]
+    change[:, demand] -= (change @ balance.T) / balance[:, demand].diagonal()
+    return change
 
 
 def with_shift(model: Model, point: Point, shift: Floats) -> Point:

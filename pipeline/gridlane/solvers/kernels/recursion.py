@@ -86,11 +86,13 @@ def fill_tables(
 
 @inner
 def _pass_line(row: Floats, child: Floats, levels: Floats, limit: float) -> None:
-    row[0] = child[0]
+    row[0] = best = child[0]
     for level in range(1, len(levels)):
-        row[level] = max(child[level], row[level - 1] - limit * (levels[level] - levels[level - 1]))
+        best -= limit * (levels[level] - levels[level - 1])
+        row[level] = best = child[level] if child[level] > best else best
     for level in range(len(levels) - 2, -1, -1):
-        row[level] = max(row[level], row[level + 1] - limit * (levels[level + 1] - levels[level]))
+        best -= limit * (levels[level + 1] - levels[level])
+        row[level] = best = row[level] if row[level] > best else best
 
 
 @inner
