@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from gridlane import InputError, open_cube, solve
+from gridlane.sweep.remote import HourMap
 from support import run_cli
 from support.sweeps import CASE, PATIENCE_SECONDS, TWO_GAPS, python_process
 
@@ -61,3 +62,8 @@ def test_a_script_without_a_main_guard_can_use_workers(tmp_path):
     light, heavy, objective = printed.split()
     assert (light, heavy, errors) == ("False", "True", "")
     assert float(objective) == pytest.approx(solve(CASE).objective, rel=TWO_GAPS)
+
+
+@pytest.mark.filterwarnings("error:Sending large graph")
+def test_a_large_hour_is_sent_without_a_warning(client):
+    assert HourMap(client)(len, [bytes(12_000_000)]) == [12_000_000]

@@ -1,7 +1,9 @@
 """Calls to Dask workers, which may lack gridlane or have another version of it."""
 
 import pickle
+import threading
 import uuid
+import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError
 from typing import TYPE_CHECKING, Any
@@ -14,6 +16,8 @@ if TYPE_CHECKING:
 
 _HOUR_PRIORITY = 1  # hours go before further points, since a running solve waits for them
 _HOUR_ATTEMPTS = 3
+
+_submitting = threading.Lock()  # the warning filters belong to the whole process
 
 
 class ClusterError(GridlaneError):
@@ -60,7 +64,10 @@ def submit(
 ) -> "Future":
     payload = pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
     key = f"{name}-{uuid.uuid4().hex}"
-    return client.submit(_call, __version__, payload, key=key, priority=priority)
+    with _submitting, warnings.catch_warnings():
+        # An hour of a large case carries megabytes of cuts and routes, and they are new each time.
+        warnings.filterwarnings("ignore", "Sending large graph", UserWarning)
+        return client.submit(_call, __version__, payload, key=key, priority=priority)
 
 
 def fetch(future: "Future", timeout: float | None = None) -> Any:
