@@ -82,7 +82,7 @@ class Master(Blocks):
     def copy_for(self, risk: Risk) -> "Master":
         """A copy for other widths and probabilities, which change no row but its bound."""
         twin, room = self.copy(), risk.eta_room(self.model.lost_load)
-        twin.risk, twin._cut_idle = risk, np.zeros(self.cuts.size)
+        twin.risk, twin._cut_idle = risk, np.maximum(self._cut_idle, 0) / 2
         twin.cost, twin.lower, twin.upper = self.cost.copy(), self.lower.copy(), self.upper.copy()
         twin.cost[self.theta], twin.lower[self.eta], twin.upper[self.eta] = (
             risk.weights,
@@ -129,6 +129,10 @@ class Master(Blocks):
         columns = self.add_columns(cost, 0, np.inf, rows_of((self.road_rows[hours], weights)))
         for hour, column in zip(hours, columns.tolist(), strict=True):
             self.patterns[hour].append(column)
+
+    @property
+    def has_forecast_day(self) -> bool:
+        return self._forecast is not None
 
     def forecast_day(self) -> tuple[list[Ints], Ints]:
         """The columns of each hour's dispatch at σ = 0, and of its cost. Added on first use."""

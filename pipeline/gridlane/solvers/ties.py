@@ -22,6 +22,8 @@ _DAY_AHEAD_WEIGHT = _RISK_WEIGHT + _FORECAST_WEIGHT
 _STATION_WEIGHT = 0.01  # per MW
 _NO_GAIN = 1e-5
 _MOST_ROUNDS = 25
+_STEEPEST_EDGE = {"simplex_dual_edge_weight_strategy": 2}  # pays on a long solve of short rows
+_PRIMAL_SIMPLEX = {"simplex_strategy": 4}  # new columns leave the basis feasible
 
 
 def break_ties(
@@ -35,6 +37,8 @@ def break_ties(
     if model.shifting is None:
         master.fix(master.shift, master.shift_of(best.point))
     _weigh_ties(master)
+    if not master.risk.has_many_errors:
+        master.problem.set_options(**_STEEPEST_EDGE)
     tidier = CuttingPlanes(master, cutter.subproblem, cutter.tactics)
     for _ in range(_MOST_ROUNDS):
         if time.time() >= deadline:
@@ -87,6 +91,7 @@ def _even_stops(master: Master, trial: Trial) -> Trial:
         for hour, pool in enumerate(master.pools)
         if weights[hour, 0] < 1 - 1e-9 and master.charging.shape[1] > 1
     }
+    master.problem.set_options(**_PRIMAL_SIMPLEX)
     for _ in range(_MOST_ROUNDS):
         first = len(master.cost)
         for hour, routes in driven.items():

@@ -1,8 +1,8 @@
 """Sharing work between DRO solves of one model.
 
 A tangent of Q holds for every budget, probability and width, and a schedule stays feasible. With
-the same budgets, a neighbour's whole master serves, basis and all. With others, its cuts do, once
-each has a σ that lies in the new sets.
+the same budgets, a neighbour's whole master serves, basis and all, and can do without the forecast
+day. With others, its cuts do, once each has a σ that lies in the new sets.
 """
 
 from collections import deque
@@ -52,11 +52,19 @@ class WarmStart:
         point = replace(point, eta=np.where(guarded, point.eta * widening, market_eta(model, risk)))
         same_sets = np.array_equal(old.budgets, risk.budgets)
         same_errors = np.array_equal(guarded, risk.deviation > 0)
-        if same_sets and same_errors and old.mean_tolerance == risk.mean_tolerance:
+        same_rows = same_sets and same_errors and old.mean_tolerance == risk.mean_tolerance
+        lean = same_rows and _cuts_suffice(model, risk)
+        if same_rows and master.has_forecast_day != lean:
             return Start(master.copy_for(risk), point, first)
-        fresh = new_master(model, risk, master.pools)
+        fresh = (Master if lean else new_master)(model, risk, master.pools)
         fresh.add_cuts(_moved(master.cuts, old, risk, point.eta))
         return Start(fresh, point, first)
+
+
+def _cuts_suffice(model: Model, risk: Risk) -> bool:
+    """Whether a neighbour's cuts can stand in for the forecast day, which is most of the master."""
+    always_uncertain = risk.deviation.any(axis=1).all() and risk.budgets.min() > 0
+    return bool(model.is_tree and not model.layout.choosers and always_uncertain)
 
 
 def _distance(one: Risk, other: Risk) -> float:
