@@ -89,3 +89,10 @@ def test_prices_of_a_split_solve_hold_the_storage_modes_fixed():
     settings = {"market.price": [-126, -28, -163, -224], "solver.algorithm": "hourly"}
     solution = solve_case(random_case(18, settings, hours=4), "dro")
     assert solution.microgrid_gain.sum() <= solution.objective - solution.lower_bound + 1e-3
+
+
+def test_prices_of_a_split_solve_support_a_bound_that_dm_gave():
+    free_imbalance = {"market.shortfall_premium": 0, "market.surplus_discount": 0}
+    settings = free_imbalance | {"solver.gap": 0.01, "solver.algorithm": "hourly"}
+    solution = solve_case(random_case(301, settings), "dro")
+    assert solution.microgrid_gain.sum() <= solution.objective - solution.lower_bound + 1e-3

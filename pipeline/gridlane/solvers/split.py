@@ -59,7 +59,11 @@ def solve_split(
             best, hours = candidate, results
     atoms = Atoms(*_joined([hour.outcome.duals.atoms for hour in hours]))
     cuts = Cuts(*_joined([memory.cuts for memory in day.memories]))
-    duals = Duals(atoms, *day.coordinator.prices(best.point.shifting), cuts)
+    # Only the prices behind the bound support the schedule.
+    if bound > certain.bound:
+        duals = Duals(atoms, *day.coordinator.prices(best.point.shifting), cuts)
+    else:
+        duals = replace(certain.duals, atoms=atoms, cuts=cuts)
     pools = [pool for memory in day.memories for pool in memory.pools]
     return Run(Outcome(best, bound, duals), pools, day.rounds)
 
