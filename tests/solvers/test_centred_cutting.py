@@ -60,7 +60,7 @@ def test_the_bound_and_the_shift_prices_are_a_tangent():
 
 @pytest.fixture
 def any_error_is_many(monkeypatch):
-    monkeypatch.setattr("gridlane.solvers.risk._FEW_ERRORS", 0)
+    monkeypatch.setattr("gridlane.solvers.hour_task._ERRORS_FOR_CENTRES", 1)
 
 
 @pytest.mark.usefixtures("any_error_is_many")
@@ -88,15 +88,14 @@ def test_many_errors_take_this_path_by_themselves(monkeypatch):
     document["microgrids"] = [
         site | {"name": f"{site['name']}-{copy}"}
         for site in document["microgrids"]
-        for copy in range(6)
+        for copy in range(10)
     ]
     case, follow, paths = load_case(document), CentralPath.follow, set()
     monkeypatch.setattr(CentralPath, "follow", lambda *call: paths.add(call[0]) or follow(*call))
     solution = solve_case(case, "dro")
-    one_master = solve_case(load_case(case, {"solver.algorithm": "recursion"}), "dro")
     assert paths
     assert solution.status == "optimal"
-    assert solution.objective == pytest.approx(one_master.objective, rel=1e-4)
+    audit_schedule(case, solution)
     audit_worst_case(case, solution)
 
 

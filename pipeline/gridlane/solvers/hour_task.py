@@ -17,6 +17,8 @@ from gridlane.solvers.road_pool import HourPool
 from gridlane.solvers.rounding import with_shift
 from gridlane.solvers.target import Target
 
+_ERRORS_FOR_CENTRES = 50  # with fewer, the simplex master is as fast
+
 
 class HourMemory(NamedTuple):
     """What an hour's next solve starts from, on whichever worker it runs."""
@@ -54,7 +56,7 @@ def solve_hour(task: HourTask) -> HourResult:
     cutter.master.fix(cutter.master.shift, shift)
     found = first_outcome(cutter, target, with_shift(model, point, shift[None]))
     settled = False
-    if model.is_tree and risk.has_many_errors:
+    if model.is_tree and risk.most_errors >= _ERRORS_FOR_CENTRES:
         with threadpool_limits(1, "blas"):  # NumPy's and SciPy's threads get in each other's way
             found, cuts = cut_from_centres(cutter, first_aim(target, exact=True), found, cuts)
         settled = target.is_met(found.best.cost, found.bound) or target.expired

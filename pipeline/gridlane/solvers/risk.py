@@ -37,9 +37,14 @@ class Risk:
         return self.sample is None and not (self.deviation.any() and self.budgets.any())
 
     @property
+    def most_errors(self) -> int:
+        """How many errors can occur in the hour that has most."""
+        return 0 if self.is_nominal else int(np.count_nonzero(self.deviation, axis=1).max())
+
+    @property
     def has_many_errors(self) -> bool:
         """Whether some hour has so many that plain cutting planes are slow."""
-        return not self.is_nominal and np.count_nonzero(self.deviation, axis=1).max() > _FEW_ERRORS
+        return self.most_errors > _FEW_ERRORS
 
     def of_hour(self, hour: int) -> "Risk":
         hours = [hour]
