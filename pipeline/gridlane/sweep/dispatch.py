@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from gridlane.cube.record import Record
 from gridlane.exceptions import GridlaneError
 from gridlane.solvers import has_heavy_hours
+from gridlane.sweep.lanes import Lanes
 from gridlane.sweep.plan import Work
 from gridlane.sweep.remote import ClusterError, UnfitWorkerError, fetch, submit
 from gridlane.sweep.tasks import Outcome, run_batch
@@ -26,21 +27,28 @@ _LOSSES_IN_COMPANY = 2
 
 
 class Dispatcher:
-    """Runs `work` in order.
+    """Runs `work`, each worker a stretch of it in order.
 
     Only a few batches are with the scheduler at a time, so its load does not grow with the sweep.
     """
 
     def __init__(self, client: "Client", work: list[Work]) -> None:
         self._client = client
-        self._waiting = deque(work)
+        self._waiting = Lanes(work)
         self._suspects: deque[Work] = deque()
         self._running: dict[Future, list[Work]] = {}
         self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._losses: Counter[Work] = Counter()
         self._recent_seconds: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=16))
         self._counted_at = -_POLL_SECONDS
-        self.threads = 0
+        self._workers: dict[str, int] = {}  # the threads at each address
+        # Dask gives the next batch to the worker that has just made room. Naming that worker
+        # would be surer, but a task that names a dead one is not moved to one that joins later.
+        self._just_freed: str | None = None
+
+    @property
+    def threads(self) -> int:
+        return sum(self._workers.values())
 
     def run(self) -> Generator[list[tuple[Work, Outcome]]]:
         """Each step gives what has finished since the last, which may be nothing."""
@@ -63,7 +71,7 @@ class Dispatcher:
             return
         self._check_connected()
         try:
-            self.threads = sum(self._client.nthreads().values())
+            self._workers = self._client.nthreads()
         except OSError as error:
             raise _disconnected() from error
         self._counted_at = time.monotonic()
@@ -75,25 +83,26 @@ class Dispatcher:
     def _top_up(self) -> None:
         # With no worker yet one task is sent all the same, since it makes an adaptive cluster grow.
         threads = max(self.threads, 1)
-        while self._waiting:
-            first = self._waiting[0].job
-            spare_threads = len(self._waiting) + len(self._running) < threads
+        while self._waiting and len(self._running) < 2 * threads:
+            lane, waiting = self._waiting.of(self._just_freed, self._workers), len(self._waiting)
+            first, spare_threads = lane[0].job, waiting + len(self._running) < threads
             fan_out = threads > 1 and (
                 spare_threads or has_heavy_hours(first.cases[0], first.method)
             )
             # A second batch waits at each thread to keep it busy. The last few do not, so that
             # they go to whichever thread is free first; nor does a solve that fans out, since it
             # takes no thread of the pool.
-            queued = not fan_out and len(self._waiting) > threads
-            if len(self._running) >= (2 * threads if queued else threads):
+            queued = not fan_out and waiting > threads
+            if not queued and len(self._running) >= threads:
                 return
-            self._start(self._next_batch(threads), fan_out)
+            self._start(self._next_batch(lane, threads), fan_out)
+            self._just_freed = None
         if self._suspects and not self._running:
             self._start([self._suspects.popleft()], fan_out=threads > 1)
 
-    def _next_batch(self, threads: int) -> list[Work]:
+    def _next_batch(self, lane: deque[Work], threads: int) -> list[Work]:
         """Neighbours under one method. Batches shrink near the end, so all threads end together."""
-        batch = [self._waiting.popleft()]
+        batch = [lane.popleft()]
         method = batch[0].job.method
         if self._losses[batch[0]] or not (seconds := self._recent_seconds[method]):
             return batch
@@ -102,10 +111,10 @@ class Dispatcher:
             len(self._waiting) / (4 * threads),
             _BATCH_SOLVES,
         )
-        while len(batch) + 1 <= size and self._waiting[0].job.method == method:
-            if self._losses[self._waiting[0]]:
+        while len(batch) + 1 <= size and lane and lane[0].job.method == method:
+            if self._losses[lane[0]]:
                 break
-            batch.append(self._waiting.popleft())
+            batch.append(lane.popleft())
         return batch
 
     def _start(self, batch: list[Work], fan_out: bool) -> None:
@@ -127,7 +136,7 @@ class Dispatcher:
             self._check_connected()
             finished = self._lost(batch, error)
         else:
-            finished = list(zip(batch, outcomes, strict=True))
+            finished, self._just_freed = list(zip(batch, outcomes, strict=True)), outcomes[0].worker
             self._recent_seconds[batch[0].job.method].extend(o.seconds for o in outcomes)
         del self._running[future]
         future.release()
@@ -138,7 +147,7 @@ class Dispatcher:
         for work in batch:
             self._losses[work] += 1
             if self._losses[work] < _LOSSES_IN_COMPANY:
-                self._waiting.append(work)
+                self._waiting.put_back(work)
             elif self._losses[work] == _LOSSES_IN_COMPANY:
                 self._suspects.append(work)
             else:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -39,10 +39,13 @@ class Job:
 class Outcome:
     records: tuple[Record, ...]  # one for each case of the job
     seconds: float
+    worker: str | None = None  # its address
 
 
 def run_batch(jobs: list[Job], fan_out: bool) -> list[Outcome]:
     """Run `jobs` in order. With `fan_out`, their hourly work goes back to the cluster."""
+    from distributed import get_worker
+
     map_hours = HourMap.within_task() if fan_out else map
     warm = solvers.WarmStart()
     with suppress(IndexError):
@@ -54,7 +57,7 @@ def run_batch(jobs: list[Job], fan_out: bool) -> list[Outcome]:
             # The failed solve may have left it half-updated, or still hold it.
             warm = solvers.WarmStart()
     _idle_warm_starts.append(warm)
-    return outcomes
+    return [replace(outcome, worker=get_worker().address) for outcome in outcomes]
 
 
 def run_job(job: Job, map_hours: Callable[..., Any], warm: "solvers.WarmStart") -> Outcome:
