@@ -2,13 +2,11 @@
 
 import copy
 import math
-import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -22,7 +20,6 @@ import gridlane
 from gridlane.formulation import model
 from gridlane.memo import Memo
 from gridlane.sweep import dispatch, tasks
-from gridlane.sweep.clusters import ONE_THREAD
 
 AXES = {
     "gamma": [2, 4, 6, 8, 10, 12, 14, 16],
@@ -54,8 +51,7 @@ def run(points: int = 1_000, compared: int = 400) -> dict:
             "two_workers": two,
             "one_worker": one,
             "speedup": {"points": one["points"], "ratio": one["seconds"] / rival["seconds"]},
-            "warm_against_cold": _against_cold_on_both_cores(out),
-            "warm_against_cold_on_an_idle_machine": in_new_process(_against_cold, out),
+            "warm_against_cold": in_new_process(_against_cold, out),
             "driver": in_new_process(_driver_cost, sweep, Path(folder, "replay.zarr"), two),
             "query_seconds": statistics.median(_time_query(out) for _ in range(_QUERIES)),
         }
@@ -68,14 +64,6 @@ def _sweep(points: int) -> dict:
     axes = {axis: AXES[axis][(len(AXES[axis]) - n) // 2 :][:n] for axis, n in lengths.items()}
     evaluation = {"days": EVALUATION_DAYS}
     return {"case": "ring12", "methods": ["dro"], "axes": axes, "evaluation": evaluation}
-
-
-def _against_cold_on_both_cores(out: Path) -> dict:
-    """Each of two processes solves the sample, so that the machine is as busy as in the sweep."""
-    # The outer patch outlives the threads' own, whichever of them ends first.
-    with mock.patch.dict(os.environ, ONE_THREAD), ThreadPoolExecutor(2) as threads:
-        runs = list(threads.map(in_new_process, [_against_cold] * 2, [out] * 2))
-    return {name: statistics.mean(run[name] for run in runs) for name in runs[0]}
 
 
 def _against_cold(out: Path) -> dict:
