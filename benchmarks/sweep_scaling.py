@@ -39,22 +39,33 @@ def run(points: int = 1_000, compared: int = 400) -> dict:
 
     A smaller sweep is the middle of the full grid. The speed-up is always of the same sweep.
     """
-    sweep, subset = _sweep(points), _sweep(min(compared, points))
+    sweep = _sweep(points)
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "two.zarr")
         two = time_sweep(sweep, out, workers=2)
-        one = time_sweep(subset, Path(folder, "one.zarr"), workers=1)
-        rival = two if subset == sweep else time_sweep(subset, Path(folder, "part.zarr"), workers=2)
         return {
             "axes": sweep["axes"],
             "evaluation_days": EVALUATION_DAYS,
             "two_workers": two,
-            "one_worker": one,
-            "speedup": {"points": one["points"], "ratio": one["seconds"] / rival["seconds"]},
+            "speedup": _speedup(_sweep(min(compared, points)), Path(folder)),
             "warm_against_cold": in_new_process(_against_cold, out),
             "driver": in_new_process(_driver_cost, sweep, Path(folder, "replay.zarr"), two),
             "query_seconds": statistics.median(_time_query(out) for _ in range(_QUERIES)),
         }
+
+
+def _speedup(sweep: dict, folder: Path) -> dict:
+    """Two workers run before and after the one, as the machine's speed drifts."""
+    before, one, after = (
+        time_sweep(sweep, folder / f"turn-{turn}.zarr", workers)
+        for turn, workers in enumerate((2, 1, 2))
+    )
+    return {
+        "points": one["points"],
+        "seconds_on_one": one["seconds"],
+        "seconds_on_two": [before["seconds"], after["seconds"]],
+        "ratio": 2 * one["seconds"] / (before["seconds"] + after["seconds"]),
+    }
 
 
 def _sweep(points: int) -> dict:

@@ -42,7 +42,10 @@ def local_client(workers: int) -> Iterator["Client"]:
     settings = {
         # Dask's setting returns freed memory at once, which slows code that reallocates arrays.
         "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+        # Diagnostics that nobody reads here, on cores that the workers need.
         "distributed.worker.profile.enabled": False,
+        "distributed.admin.tick.interval": "500ms",
+        "distributed.admin.system-monitor.interval": "5s",
     }
     preload = [*dask.config.get("distributed.worker.preload"), "gridlane.sweep.local_worker"]
     with (
