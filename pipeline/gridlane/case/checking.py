@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from gridlane.case.cautions import cautions
-from gridlane.case.graphs import is_meshed
 from gridlane.case.inputs import KINDS
 from gridlane.case.loading import CaseSource, read_case
 from gridlane.case.schema import Case
@@ -89,7 +88,7 @@ def _roads(case: Case) -> str:
 
 def _feeder(case: Case) -> str:
     lines, sites = case.feeder.lines, case.feeder.sites
-    shape = "meshed" if is_meshed((line.start, line.end) for line in lines) else "radial"
+    shape = "meshed" if case.feeder.is_meshed else "radial"
     text = f"{shape}, {_count(len(case.buses), 'bus')}, {_count(len(lines), 'line')}"
     if unrated := sum(line.limit_mw is None for line in lines):
         text += f" ({unrated:,} without a limit)"
@@ -102,7 +101,7 @@ def _feeder(case: Case) -> str:
 
 def _uncertainty(case: Case) -> str:
     settings = case.uncertainty
-    sets = len(settings.budgets) if settings.budgets else settings.confidence_sets
+    sets = settings.set_count
     return (
         f"traffic ±{100 * settings.traffic_width:g}%, PV ±{100 * settings.pv_width:g}%; "
         f"{_count(sets, 'stated set' if settings.budgets else 'calibrated set')} "

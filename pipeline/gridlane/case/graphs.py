@@ -48,11 +48,6 @@ def lines_on_cycles(lines: tuple[Pair, ...]) -> frozenset[int]:
     return frozenset(on_cycles)
 
 
-def is_meshed(lines: Iterable[Pair]) -> bool:
-    """Whether a cycle remains once parallel lines count as one."""
-    return bool(lines_on_cycles(tuple({frozenset(line): line for line in lines}.values())))
-
-
 def _neighbours(links: Iterable[Pair]) -> dict[Label, list[Label]]:
     neighbours = defaultdict(list)
     for tail, head in links:

@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Any
 
 from gridlane.case.faults import NO_VALUE, Faults, Place, did_you_mean, show
-from gridlane.case.graphs import is_meshed, lines_on_cycles, stranded_trips
+from gridlane.case.graphs import lines_on_cycles, stranded_trips
 from gridlane.case.inputs import KINDS, is_for_every_site
 from gridlane.case.schema import Case, Errors, Microgrid
 
@@ -224,7 +224,7 @@ def _algorithm(case: Case) -> Found:
         return
     if case.traffic.routing == "intraday":
         yield place, 'needs traffic.routing = "day-ahead"; use "auto"', "recursion"
-    if is_meshed((line.start, line.end) for line in case.feeder.lines):
+    if case.feeder.is_meshed:
         yield place, 'needs a radial feeder, and this one is meshed; use "auto"', "recursion"
 
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PrivateAttr, StrictBool
 
+from gridlane.case.graphs import lines_on_cycles
 from gridlane.case.inputs import KINDS, History, Inputs
 from gridlane.case.values import (
     Label,
@@ -59,6 +60,11 @@ class Uncertainty(Section):
     probabilities: tuple[Share, ...] | None = Field(
         None, description="Least probability of each of `budgets`; the last is 1."
     )
+
+    @property
+    def set_count(self) -> int:
+        """The number of DRO's sets, stated or derived."""
+        return len(self.budgets) if self.budgets else self.confidence_sets
 
 
 class Trip(Section):
@@ -156,6 +162,12 @@ class Feeder(Section):
         max_length=MAX_SITES,
         description="The feeder's own loads, generators and substation, keyed as microgrids.",
     )
+
+    @property
+    def is_meshed(self) -> bool:
+        """Whether a cycle remains once parallel lines count as one."""
+        pairs = {frozenset((line.start, line.end)): (line.start, line.end) for line in self.lines}
+        return bool(lines_on_cycles(tuple(pairs.values())))
 
 
 class Solver(Section):

@@ -32,6 +32,11 @@ class Dimension:
         }
 
 
+def setting_key(axis: str) -> str:
+    """The dotted key of the case that an axis sets."""
+    return axis if "." in axis or axis == "date" else f"uncertainty.{axis}"
+
+
 def coordinate(values: tuple[Any, ...]) -> np.ndarray:
     """Numbers and booleans as such; anything else, or a mixture, as text."""
     kinds = set(map(type, values))

@@ -70,7 +70,7 @@ def reduce_grid(case: Case) -> Grid:
     place = {bus: at for at, bus in enumerate(case.buses)}
     occupied = list(dict.fromkeys(place[site.bus] for site in case.sites))
     branches = _merge_parallel_lines(case, place)
-    radial = _is_forest(len(place), branches)
+    radial = not case.feeder.is_meshed
     if radial:
         branches = _collapse_empty_buses(branches, set(occupied))
     ends = (bus for branch in branches for bus in (branch.start, branch.end))
@@ -130,23 +130,6 @@ def _merge_parallel_lines(case: Case, place: dict) -> list[_Branch]:
                 branch.limit = min(branch.limit, line.limit_mw / abs(share))
         branches.append(branch)
     return branches
-
-
-def _is_forest(bus_count: int, branches: list[_Branch]) -> bool:
-    leader = list(range(bus_count))
-
-    def find(bus: int) -> int:
-        while leader[bus] != bus:
-            leader[bus] = leader[leader[bus]]
-            bus = leader[bus]
-        return bus
-
-    for branch in branches:
-        start, end = find(branch.start), find(branch.end)
-        if start == end:
-            return False
-        leader[start] = end
-    return True
 
 
 def _collapse_empty_buses(branches: list[_Branch], occupied: set[int]) -> list[_Branch]:

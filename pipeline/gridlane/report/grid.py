@@ -12,6 +12,7 @@ import xarray as xr
 
 from gridlane.arrays import Bools
 from gridlane.cube import open_cube
+from gridlane.cube.points import setting_key
 from gridlane.exceptions import InputError
 
 CubeSource = str | PathLike[str] | xr.Dataset
@@ -144,7 +145,7 @@ class Grid:
     def base_value(self, name: str) -> Any:
         """What an axis is in the base case, or None if the case does not say."""
         value: Any = self.case
-        for key in _key(name).split("."):
+        for key in setting_key(name).split("."):
             value = value.get(key) if isinstance(value, dict) else None
         budgets = self.case.get("uncertainty", {}).get("budgets")
         match name.removeprefix(_BARE_SECTION):
@@ -173,12 +174,7 @@ class Grid:
 
 def is_caution(axis: str) -> bool:
     """Whether an axis changes only how the schedule is made, not the day that it meets."""
-    return _key(axis).startswith((_BARE_SECTION, "solver.", "errors.calibration"))
-
-
-def _key(axis: str) -> str:
-    """The dotted key of the case that an axis sets."""
-    return axis if "." in axis or axis == "date" else _BARE_SECTION + axis
+    return setting_key(axis).startswith((_BARE_SECTION, "solver.", "errors.calibration"))
 
 
 def resolve_name(given: str, names: Iterable[str]) -> str | None:

@@ -157,7 +157,7 @@ class DenseMaster:
     def _recombined(self, mixture: Mixture) -> Floats:
         """Weights with the same sums over the cuts, on no more cuts than there are sums."""
         cuts, movable = mixture.cuts, np.r_[self._position, self._charging]
-        terms = np.column_stack([cuts.slope @ self._state_by[movable].T, self._rows(cuts)[1]])
+        terms = np.column_stack([cuts.slope @ self._state_by[movable].T, self._floor(cuts)])
         terms -= mixture.weights @ terms
         terms /= np.maximum(np.abs(terms).max(axis=0), 1)
         terms = np.column_stack([cuts.set[:, None] == self._sets, cuts.sigma, terms])
@@ -187,8 +187,11 @@ class DenseMaster:
             cuts.sigma[:, self._errors] * self._signs,
             -cuts.slope @ self._state_of(self._pool.patterns[1:]).T,
         )
+        return np.hstack(blocks), self._floor(cuts)
+
+    def _floor(self, cuts: Cuts) -> Floats:
         at_base = cuts.slope @ self._base[: self._state_by.shape[1]]
-        return np.hstack(blocks), cuts.constants(self._risk.deviation) + at_base
+        return cuts.constants(self._risk.deviation) + at_base
 
     def _state_of(self, patterns: list[Pattern]) -> Floats:
         """How the state under each pattern differs from that under the first."""

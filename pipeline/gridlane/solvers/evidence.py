@@ -13,7 +13,6 @@ from gridlane.formulation import Model
 from gridlane.formulation.roads import Roads
 from gridlane.solvers.highs import LinearProblem
 from gridlane.solvers.rounding import cycles_storage
-from gridlane.solvers.routes import link_flow
 from gridlane.traffic import Routes, least_route_costs
 
 _ONE_IN_A_THOUSAND_HOURS = 1e-3  # vehicles per hour below which a route counts as unused
@@ -26,7 +25,7 @@ class Savings(NamedTuple):
 
 def driver_savings(roads: Roads, routes: Routes, prices: Floats) -> Savings:
     """How far one hour's routes are from (13), at prices by station."""
-    link_cost = roads.value_of_time * roads.network.time(link_flow(roads, routes))
+    link_cost = roads.value_of_time * roads.network.time(routes.link_flow(roads.network))
     bills = roads.charge_mwh * prices
     driven = np.r_[0, np.cumsum(link_cost[routes.links])]
     paid = np.diff(driven[routes.start]) + np.append(bills, 0)[routes.station]

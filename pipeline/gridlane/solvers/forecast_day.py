@@ -11,7 +11,7 @@ from gridlane.solvers.evidence import driver_savings
 from gridlane.solvers.hourly_lp import HourlyLP, tidy_lp
 from gridlane.solvers.point import Point, widen
 from gridlane.solvers.road_pool import HourPool
-from gridlane.solvers.routes import link_flow, mixed_routes, traced_routes
+from gridlane.solvers.routes import mixed_routes, traced_routes
 
 
 class ForecastHour(NamedTuple):
@@ -41,14 +41,14 @@ def forecast_day(model: Model, point: Point, pools: list[HourPool], prices: Floa
         if roads.intraday:
             routes, charging = traced_routes(roads, hour, arcs, part["arc_flow"]), part["charging"]
             posted = HourlyLP(program).tangent(state, no_error).sensitivity[: len(charging)]
-            flow = link_flow(roads, routes)
+            flow = routes.link_flow(roads.network)
             counted = road_term = part["segment"] @ program.cost[program.columns["segment"].at]
         else:
             patterns = pools[hour].patterns
             weights = widen(point.road_weights[hour : hour + 1], len(patterns))[0]
             routes, posted = mixed_routes(pools[hour], weights), prices[hour, model.station_buses]
             charging = point.commitment[hour, model.commitments[hour].columns["charging"].at]
-            flow = link_flow(roads, routes)
+            flow = routes.link_flow(roads.network)
             counted = weights @ [pattern.cost for pattern in patterns]
             road_term = roads.link_costs(flow).sum()
         power = part["output"], part["unserved"], part["dumped"], part["forward"] - part["backward"]

@@ -5,7 +5,6 @@ import json
 from typing import Any
 
 from gridlane.case import Case
-from gridlane.case.graphs import is_meshed
 from gridlane.case.schema import SYSTEM_SECTIONS
 from gridlane.solvers.results import Method
 
@@ -34,7 +33,7 @@ def splits_by_hour(case: Case, method: Method) -> bool:
     if method != "dro" or algorithm != "auto":
         return method == "dro" and algorithm == "hourly"
     errors = sum(site.has_errors(kind) for site in case.sites for kind in ("charging", "pv"))
-    on_a_tree = case.traffic.routing == "day-ahead" and not _is_meshed(case)
+    on_a_tree = case.traffic.routing == "day-ahead" and not case.feeder.is_meshed
     return errors >= _ERRORS_FOR_SPLIT and on_a_tree and case.market.sale == "day-ahead"
 
 
@@ -43,7 +42,7 @@ def has_hourly_tasks(case: Case, method: Method) -> bool:
     if method == "dm":
         return False
     by_milp = method != "saa" and case.solver.algorithm in ("milp", "paper")
-    off_a_tree = case.traffic.routing == "intraday" or _is_meshed(case)
+    off_a_tree = case.traffic.routing == "intraday" or case.feeder.is_meshed
     return by_milp or off_a_tree or splits_by_hour(case, method)
 
 
@@ -52,9 +51,5 @@ def has_heavy_hours(case: Case, method: Method) -> bool:
     if not has_hourly_tasks(case, method) or len(case.sites) < _SITES_FOR_FAN_OUT:
         return False
     # On a radial feeder, branching proves intraday routing in less time than workers take to start.
-    branches = method != "saa" and case.solver.algorithm == "auto" and not _is_meshed(case)
+    branches = method != "saa" and case.solver.algorithm == "auto" and not case.feeder.is_meshed
     return not branches or splits_by_hour(case, method)
-
-
-def _is_meshed(case: Case) -> bool:
-    return is_meshed((line.start, line.end) for line in case.feeder.lines)

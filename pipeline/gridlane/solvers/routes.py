@@ -14,11 +14,6 @@ from gridlane.traffic import Routes
 _NO_FLOW = 1e-7  # vehicles per hour
 
 
-def link_flow(roads: Roads, routes: Routes) -> Floats:
-    on_links = np.repeat(routes.flow, np.diff(routes.start))
-    return np.bincount(routes.links, on_links, len(roads.network.tail)).astype(float)
-
-
 def restopped(roads: Roads, routes: Routes, prices: Floats) -> Pattern:
     """The same driving, with each stop moved to the cheapest station on its route."""
     network, by_price = roads.network, np.argsort(prices)
@@ -28,9 +23,9 @@ def restopped(roads: Roads, routes: Routes, prices: Floats) -> Pattern:
         np.append(rank_on_link[routes.links], len(prices) - 1), routes.start[:-1]
     )
     station = np.where(routes.station < 0, -1, by_price[ranks])
-    load = roads.charge_mwh * np.bincount(station + 1, routes.flow, len(prices) + 1)[1:]
-    cost = float(roads.link_costs(link_flow(roads, routes)).sum())
-    return Pattern(replace(routes, station=station), cost, load.astype(float))
+    load = roads.charge_mwh * network.station_sums(station, routes.flow)
+    cost = float(roads.link_costs(routes.link_flow(network)).sum())
+    return Pattern(replace(routes, station=station), cost, load)
 
 
 def mixed_routes(pool: HourPool, weights: Floats) -> Routes:

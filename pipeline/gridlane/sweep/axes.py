@@ -11,15 +11,10 @@ import numpy as np
 
 from gridlane.case import Case
 from gridlane.cube.layout import TEXTS, variables
-from gridlane.cube.points import Dimension, Row, as_text, row_identity
+from gridlane.cube.points import Dimension, Row, as_text, row_identity, setting_key
 from gridlane.sweep.schema import Sample, SweepFile
 
 POINT_LIMIT = 100_000
-
-
-def setting_key(axis: str) -> str:
-    """The dotted key of the case that an axis sets."""
-    return axis if "." in axis or axis == "date" else f"uncertainty.{axis}"
 
 
 def flatten(table: Mapping[str, Any]) -> dict[str, Any]:

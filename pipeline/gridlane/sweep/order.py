@@ -3,8 +3,7 @@
 import numpy as np
 
 from gridlane.arrays import Ints
-from gridlane.cube.points import Dimension
-from gridlane.sweep.axes import setting_key
+from gridlane.cube.points import Dimension, setting_key
 
 
 def neighbour_order(dimensions: tuple[Dimension, ...]) -> list[int]:

@@ -160,8 +160,7 @@ def _layout(
             )
         if days and (errors := case.errors_fingerprint) not in labels:
             labels[errors] = evaluation_errors(case, days).labels
-        budgets = case.uncertainty.budgets
-        sets = (len(budgets) if budgets else case.uncertainty.confidence_sets) if has_dro else 1
+        sets = case.uncertainty.set_count if has_dro else 1
         needs = {"hour": case.hours, "set": sets, "atom": atom_limit(case, sets)}
         lengths |= {name: max(lengths[name], length) for name, length in needs.items()}
     distinct = set(labels.values())

@@ -12,9 +12,9 @@ from gridlane.builtin_files import builtin_names, builtin_path
 from gridlane.case import Case, CaseSource, load_case, read_toml
 from gridlane.case.faults import Faults
 from gridlane.case.validation import sound_parts, validate
-from gridlane.cube.points import Dimension, describe_point
+from gridlane.cube.points import Dimension, describe_point, setting_key
 from gridlane.exceptions import InputError
-from gridlane.sweep.axes import build_dimensions, flatten, plain, setting_key
+from gridlane.sweep.axes import build_dimensions, flatten, plain
 from gridlane.sweep.schema import SweepFile
 
 SweepSource = str | PathLike[str] | Mapping[str, Any]

@@ -26,6 +26,10 @@ class Routes:
     start: Ints
     links: Ints
 
+    def link_flow(self, network: RoadNetwork) -> Floats:
+        on_links = np.repeat(self.flow, np.diff(self.start))
+        return np.bincount(self.links, on_links, len(network.tail)).astype(np.float64)
+
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:

@@ -37,7 +37,7 @@ logger = logging.getLogger(__name__)
 def even_station_flow(network: RoadNetwork, found: Equilibrium) -> Floats:
     """The station flows of least sum of squares, at an equilibrium without tolls."""
     arcs = _even_arcs(network, found)
-    return found.station_flow if arcs is None else _station_sums(network, arcs.station, arcs.flow)
+    return found.station_flow if arcs is None else network.station_sums(arcs.station, arcs.flow)
 
 
 def even_equilibrium(network: RoadNetwork, found: Equilibrium) -> Equilibrium:
@@ -46,19 +46,14 @@ def even_equilibrium(network: RoadNetwork, found: Equilibrium) -> Equilibrium:
     if arcs is None:
         return found
     routes = routes_of(network, arcs, found.routes)
-    step_flow = np.repeat(routes.flow, np.diff(routes.start))
-    link_flow = np.bincount(routes.links, step_flow, len(network.tail)).astype(np.float64)
+    link_flow = routes.link_flow(network)
     return replace(
         found,
         link_flow=link_flow,
-        station_flow=_station_sums(network, routes.station, routes.flow),
+        station_flow=network.station_sums(routes.station, routes.flow),
         potential=float(network.potential(link_flow).sum()),
         routes=routes,
     )
-
-
-def _station_sums(network: RoadNetwork, station: Ints, flow: Floats) -> Floats:
-    return np.bincount(station + 1, flow, len(network.station_link) + 1)[1:].astype(np.float64)
 
 
 def _even_arcs(network: RoadNetwork, found: Equilibrium) -> Arcs | None:

@@ -104,6 +104,10 @@ class RoadNetwork:
             return self.fixed_time + self._congestion(flow) * (self.power + 1)
         return self.time(flow)
 
+    def station_sums(self, station: Ints, flow: Floats) -> Floats:
+        """`flow` added up by station, where −1 stands for no stop."""
+        return np.bincount(station + 1, flow, len(self.station_link) + 1)[1:].astype(np.float64)
+
     def _congestion(self, flow: Floats) -> Floats:
         # An LP may return a flow a hair below zero, which has no fractional power.
         return self.delay * (np.maximum(flow, 0) / self.capacity) ** self.power

@@ -112,8 +112,7 @@ def calibrate(
             f"{case.name}: there are no errors to calibrate; the case needs PV or charging "
             "stations, and [errors] that are not all zero"
         )
-    count = len(case.uncertainty.budgets or ()) or case.uncertainty.confidence_sets
-    budgets = _budgets(sigma, count)
+    budgets = _budgets(sigma, case.uncertainty.set_count)
     # Stated probabilities hold for every hour, so the hour that is covered least decides.
     least_covered = within_budgets(sigma, budgets).mean(axis=0).min(axis=0)
     proposal = widths | {
