@@ -29,15 +29,19 @@ def solved():
 def test_drivers_moved_to_another_route_could_save(solved):
     model, pools, point, prices = solved
     routes, posted = mixed_routes(pools[1], point.road_weights[1]), prices[1, model.station_buses]
-    assert driver_savings(model.roads, routes, posted).most < 1e-3
+
+    def savings(routes, prices):
+        return driver_savings(model.roads, routes, routes.link_flow(model.roads.network), prices)
+
+    assert savings(routes, posted).most < 1e-3
     flow, own = routes.flow.copy(), np.flatnonzero(routes.trip == 0)
     flow[own] = 0
     flow[own[0]] = routes.flow[own].sum()
-    assert driver_savings(model.roads, replace(routes, flow=flow), posted).most > 0.1
+    assert savings(replace(routes, flow=flow), posted).most > 0.1
     dearer_somewhere = posted + 50 * (
         np.arange(len(posted)) == routes.station[routes.flow.argmax()]
     )
-    assert driver_savings(model.roads, routes, dearer_somewhere).most > 0.1
+    assert savings(routes, dearer_somewhere).most > 0.1
 
 
 def test_a_microgrid_with_idle_storage_or_a_wrong_position_could_gain(solved):

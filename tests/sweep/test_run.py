@@ -166,7 +166,7 @@ def test_a_failed_evaluation_keeps_the_schedule(run, monkeypatch):
 
 def test_a_solve_that_ignores_its_time_limit_is_given_up(run, monkeypatch):
     release = threading.Event()
-    monkeypatch.setattr(tasks, "HANG_GRACE_SECONDS", 0)
+    monkeypatch.setattr(time_limits, "HANG_GRACE_SECONDS", 0)
     fail_at(monkeypatch, 2, release.wait)
     cube = run(small_sweep({"gamma": [2, 3]}), overrides={"solver.time_limit": 2})
     release.set()

@@ -60,8 +60,8 @@ def test_many_stations_split_alike_by_interior_point_and_by_simplex(monkeypatch)
     network, (found,) = RoadNetwork.from_case(case), nominal_equilibria(case)
     assert_feasible(network, found, 1)
     assert found.potential == pytest.approx(found.lower_bound, rel=1e-9)
-    for many_arcs in (0, 10**9):
-        monkeypatch.setattr(even_split, "_MANY_ARCS", many_arcs)
+    for many_moves in (0, 10**9):
+        monkeypatch.setattr(even_split, "_MANY_MOVES", many_moves)
         again = even_split.even_station_flow(network, found)
         assert again == pytest.approx(found.station_flow, abs=1e-4)
 

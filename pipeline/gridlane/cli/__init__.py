@@ -8,6 +8,7 @@ import click
 from gridlane import __version__
 from gridlane.cli.common import tolerate_narrow_consoles
 from gridlane.exceptions import GridlaneError, InputError
+from gridlane.startup import collect_garbage_less_often
 
 _COMMANDS = (
     "solve",
@@ -29,6 +30,7 @@ class _Commands(click.Group):
     """Finds each command in the module of its name, and turns errors into exit statuses."""
 
     def main(self, *arguments: Any, **options: Any) -> Any:
+        collect_garbage_less_often()
         tolerate_narrow_consoles()
         return super().main(*arguments, **options)
 

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from gridlane.cli.common import case_argument, echo_json, json_option, method_option, set_option
+from gridlane.startup import import_pyomo_alone
 
 _FORMATS = {"gap": ".2e", "iterations": "d"}
 
@@ -24,7 +25,7 @@ _FORMATS = {"gap": ".2e", "iterations": "d"}
     "--workers",
     type=click.IntRange(min=1),
     metavar="N",
-    help="Processes for heavy hourly subproblems; by default one for each core.",
+    help="Cores for large road networks and heavy hourly subproblems; by default all.",
 )
 @click.option(
     "--out",
@@ -41,10 +42,11 @@ def command(
 
     CASE is a case file or a built-in name: ring12, the default, or depots.
     """
+    import_pyomo_alone()
     from gridlane.case import parse_settings
     from gridlane.sweep import solve
 
-    solution = solve(case, method, overrides=parse_settings(settings), **options)
+    solution = solve(case, method, overrides=parse_settings(settings), progress=True, **options)
     summary = solution.summary()
     if as_json:
         echo_json(summary)

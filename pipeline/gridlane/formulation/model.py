@@ -21,7 +21,10 @@ from gridlane.formulation.pieces import Pieces, describe_pieces
 from gridlane.formulation.program import Program, compile_program
 from gridlane.formulation.roads import Roads
 from gridlane.memo import Memo
+from gridlane.pace import check_cutoff, report
 from gridlane.uncertainty import Boxes, ErrorDays
+
+_ACTIVITY = "building the model"
 
 _models = Memo(4)
 
@@ -108,7 +111,10 @@ def describe_system(case: Case) -> dispatch.System:
 
 def _compile(case: Case, key: str) -> Model:
     _, grid, layout, pieces, roads = system = describe_system(case)
+    report(_ACTIVITY)
+    check_cutoff(_ACTIVITY)
     day = compile_first_stage(case, grid, layout)
+    check_cutoff(_ACTIVITY)
     dispatches = _compile_dispatches(system)
     if any(program.offset for program in dispatches):
         raise SolverError("the dispatch has a constant cost; state it in the first stage instead")
@@ -134,10 +140,15 @@ def _compile(case: Case, key: str) -> Model:
 def _compile_dispatches(system: dispatch.System) -> tuple[Program, ...]:
     hours = system.case.hours
     if system.roads.intraday:
-        models = (dispatch.dispatch_model(system, OneHour(hour)) for hour in range(hours))
-        return tuple(compile_program(model).program for model in models)
+        return tuple(_compile_hour(system, hour) for hour in range(hours))
     every_hour = EveryHour(hours)
     return tuple(every_hour.programs(dispatch.dispatch_model(system, every_hour)))
+
+
+def _compile_hour(system: dispatch.System, hour: int) -> Program:
+    report(f"{_ACTIVITY}, {hour} of {system.case.hours} steps done")
+    check_cutoff(_ACTIVITY)
+    return compile_program(dispatch.dispatch_model(system, OneHour(hour))).program
 
 
 def _constrained(case: Case, extra: Sequence[ExtraConstraint], key: str) -> Model:

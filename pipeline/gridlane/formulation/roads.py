@@ -6,7 +6,7 @@ import numpy as np
 
 from gridlane.arrays import Floats
 from gridlane.case import Case
-from gridlane.traffic import Equilibrium, RoadNetwork, find_equilibrium, nominal_equilibria
+from gridlane.traffic import Equilibrium, RoadNetwork, Routes, find_equilibrium, nominal_equilibria
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +42,10 @@ class Roads:
         """The nominal equilibrium's station loads, [hour, station]."""
         return self.charge_mwh * np.array([column.station_flow for column in self.nominal])
 
+    def load_mw(self, routes: Routes) -> Floats:
+        """By station."""
+        return self.charge_mwh * self.network.station_sums(routes.station, routes.flow)
+
     def flows_with_queues(self, link_flow: Floats, charging_mw: Floats) -> Floats:
         """Flows [..., link] of the network, from the case's links and the stations' loads."""
         stops = charging_mw / self.charge_mwh if self.charge_mwh else 0 * charging_mw
@@ -52,7 +56,7 @@ class Roads:
         return self.value_of_time * self.network.potential(flow, self.system_optimal)
 
     def respond(
-        self, hour: int, prices: Floats, tolerance: float, start: Equilibrium
+        self, hour: int, prices: Floats, tolerance: float, start: Routes, deadline: float
     ) -> tuple[Equilibrium, float]:
         """The equilibrium (13) at station prices, and a bound on road term plus energy bill."""
         found = find_equilibrium(
@@ -63,5 +67,6 @@ class Roads:
             gap=1e-12,
             absolute_gap=tolerance / self.value_of_time,
             start=start,
+            deadline=deadline,
         )
         return found, self.value_of_time * found.lower_bound

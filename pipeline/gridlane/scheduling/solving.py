@@ -32,11 +32,15 @@ def solve_case(
     extra: Extra = (),
     map_hours: MapHours = map,
     warm: WarmStart | None = None,
+    spent: float = 0.0,
 ) -> Solution:
-    """`map_hours` is called like the builtin `map`, for work that is worth sending elsewhere."""
+    """`map_hours` is called like the builtin `map`, for work that is worth sending elsewhere.
+
+    `spent` is the part of the time limit that has gone before this call.
+    """
     started, chosen = time.time(), find_method(method)
     model = build_model(case, extra)
-    risk, target = chosen.risk(case, model), Target.of(case, model, started)
+    risk, target = chosen.risk(case, model), Target.of(case, model, started - spent)
     run = solve_model(model, risk, target, chosen.algorithm(case), map_hours, warm)
     return assemble(case, method, model, risk, run, target, started)
 

@@ -75,7 +75,7 @@ class KnownDays:
 
     def _with_best_routes(self, target: Target, floor: float = -math.inf) -> tuple[_Bounds, Point]:
         """Add routes until the LP's value is within the gap of its own bound, or of `floor`."""
-        master, pricing, bound = self._master, RoutePricing(self._master), floor
+        master, pricing, bound = self._master, RoutePricing(self._master, target.deadline), floor
         for _ in range(_MOST_PRICINGS):
             trial = master.solve()
             if target.is_met(trial.value, bound):
@@ -85,7 +85,7 @@ class KnownDays:
             if not joined or target.expired or target.is_met(trial.value, bound):
                 break
         for pool in master.pools:  # they would pile up, and only a MILP uses the older ones
-            del pool.responses[:-1]
+            del pool.tangents[1:-1]
         return _Bounds(trial.value, bound), trial.point
 
     def _columns(self, point: Point) -> Floats:

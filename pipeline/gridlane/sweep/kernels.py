@@ -14,6 +14,7 @@ import filelock
 
 from gridlane import scheduling
 from gridlane.case import Case, load_case
+from gridlane.pace import paced
 
 _PATIENCE_SECONDS = 60.0  # after that the other process may be frozen
 _SITE = {"name": "A", "bus": 1, "exchange_mw": 5, "load_mw": 1}
@@ -35,7 +36,14 @@ _loaded: set[str] = set()
 
 def load_kernels(case: Case) -> None:
     """Make ready the kernels that `case` needs. Only the first call in a process costs time."""
-    parts = [part for part in _PARTS if part != "roads" or case.traffic.links]
+    _load([part for part in _PARTS if part != "roads" or case.traffic.links])
+
+
+def load_all_kernels() -> None:
+    _load(list(_PARTS))
+
+
+def _load(parts: list[str]) -> None:
     for part in parts:
         if part not in _loaded:
             with ExitStack() as stack:
@@ -60,6 +68,7 @@ def _lock(stack: ExitStack, part: str, timeout: float) -> bool:
 def _exercise(part: str) -> None:
     method, sections = _PARTS[part]
     case = load_case({"market": {"price": [50]}} | sections)
-    with suppress(Exception):  # if the solver is at fault, the real solve will say so
-        scheduling.evaluate_solution(case, scheduling.solve_case(case, method), days=2)
+    # If the solver is at fault, the real solve will say so.
+    with suppress(Exception), paced(show=lambda _: None):
+        scheduling.solve_case(case, method)
     _loaded.add(part)

@@ -1,22 +1,32 @@
 """Solving one point."""
 
 import logging
-from collections.abc import Mapping
+import math
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gridlane import scheduling
 from gridlane.case import Case, CaseSource, load_case
 from gridlane.extra import Extra, ExtraFunction, capture
 from gridlane.methods import find_method
+from gridlane.pace import paced, report
 from gridlane.results import Solution
-from gridlane.scheduling import has_heavy_hours
+from gridlane.sweep.activity import shown_activity
 from gridlane.sweep.clusters import check_workers, core_count, local_client
-from gridlane.sweep.kernels import load_kernels
+from gridlane.sweep.kernels import load_all_kernels, load_kernels
 from gridlane.sweep.remote import HourMap
+from gridlane.sweep.time_limits import schedule_within
+
+if TYPE_CHECKING:
+    from gridlane.solvers.subproblems.cuts import MapHours
 
 logger = logging.getLogger(__name__)
+
+_LEAST_SECONDS_FOR_WORKERS = 10  # under a shorter time limit, they cost more time than they save
 
 
 def solve(
@@ -29,6 +39,7 @@ def solve(
     workers: int | None = None,
     out: str | PathLike[str] | None = None,
     extra: ExtraFunction | None = None,
+    progress: bool = False,
 ) -> Solution:
     """Find one day-ahead schedule, with proven bounds on its cost.
 
@@ -37,16 +48,16 @@ def solve(
     case
         A case file, a built-in name, a mapping keyed like a case file, or a `Case`.
     method
-        "dm" (deterministic), "ro" (robust), "dro" (distributionally robust) or "saa" (sample
-        average).
+        "dm" (deterministic), "ro" (robust), "dro" (distributionally robust), "saa" (sample
+        average), "cvar" or "wasserstein".
     overrides
         Settings by dotted key, such as ``{"uncertainty.gamma": 8}``.
     gap, time_limit
         The target gap and the limit in seconds; by default those of the case's ``[solver]``.
         Where no gap is stated, the bounds also close to 1e-4 of the day's power turnover.
     workers
-        Number of processes for the hourly subproblems. They start only when a solve has hours
-        worth sending out. By default one for each core.
+        How many cores to use; by default all. Threads share a large road network's equilibria.
+        Processes share the hourly subproblems, and start only if those are worth sending out.
     out
         A file ending in ``.xlsx`` or ``.csv``, for the schedule as a spreadsheet. It replaces an
         earlier schedule, but no other file. Any other name is a folder or fsspec URL at which to
@@ -54,11 +65,18 @@ def solve(
     extra
         A function that adds linear constraints on the day-ahead decisions to a Pyomo model, such
         as ``model.position_mw[hour, "MG1"] <= 5``.
+    progress
+        Show on standard error what a solve is doing, once it has taken a few seconds.
 
     Returns
     -------
     Solution
         Its `status` is "optimal" only if the gap was met.
+
+    Raises
+    ------
+    SolverError
+        If the time limit runs out before there is any schedule.
 
     Examples
     --------
@@ -69,35 +87,61 @@ def solve(
     find_method(method)
     flags = {"solver.gap": gap, "solver.time_limit": time_limit}
     given = {key: value for key, value in flags.items() if value is not None}
-    loaded = load_case(case, {**(overrides or {}), **given})
-    sheet = None
-    if out is not None:
-        from gridlane import spreadsheet  # here, since a plain solve needs no openpyxl or zarr
+    with shown_activity() if progress else nullcontext():
+        began = time.time()
+        report("reading the case")
+        loaded = load_case(case, {**(overrides or {}), **given})
+        sheet = None
+        if out is not None:
+            from gridlane import spreadsheet  # here, since a plain solve needs no openpyxl or zarr
 
-        sheet = spreadsheet.spreadsheet_path(out)
-    if out is not None and sheet is None:
-        return _solve_into(out, loaded, method, workers, extra)
-    if constraints := capture(extra, loaded):
-        scheduling.check_extra(loaded, constraints)
-    solution = _solve(loaded, method, workers, constraints)
+            sheet = spreadsheet.spreadsheet_path(out)
+        if out is not None and sheet is None:
+            return _solve_into(out, loaded, method, workers, extra, began)
+        if constraints := capture(extra, loaded):
+            scheduling.check_extra(loaded, constraints)
+        solution = _solve(loaded, method, workers, constraints, began)
     if sheet is not None:
         spreadsheet.write_spreadsheet(sheet, loaded, solution)
     return solution
 
 
-def _solve(case: Case, method: str, workers: int | None, extra: Extra) -> Solution:
+def _solve(case: Case, method: str, workers: int | None, extra: Extra, began: float) -> Solution:
+    """`began` is when the time limit started to run. Compiling the kernels does not count."""
+    spent = time.time() - began
+    report("loading the solver, which is compiled on its first use")
     load_kernels(case)
-    if workers is None:
-        workers = core_count() if has_heavy_hours(case, method) else 1
-    if workers == 1 or not scheduling.has_hourly_tasks(case, method):
-        solution = scheduling.solve_case(case, method, extra=extra)
-    else:
-        with local_client(workers) as client:
-            client.run(load_kernels, case)  # before the solve's clock starts
-            solution = scheduling.solve_case(case, method, extra=extra, map_hours=HourMap(client))
+    began, limit = time.time() - spent, case.solver.time_limit
+    with (
+        paced(threads=lambda: workers or core_count()),
+        schedule_within(limit, spent),
+        _hour_map(case, method, workers) as map_hours,
+    ):
+        solution = scheduling.solve_case(
+            case, method, extra=extra, map_hours=map_hours, spent=time.time() - began
+        )
     for warning in scheduling.solution_warnings(case, solution):
         logger.warning("warning: %s: %s", case.name, warning)
     return solution
+
+
+@contextmanager
+def _hour_map(case: Case, method: str, workers: int | None) -> Iterator["MapHours"]:
+    """Local workers where they are worth starting, and else the builtin `map`."""
+    if workers is None:
+        workers = core_count() if scheduling.has_heavy_hours(case, method) else 1
+    has_time = (case.solver.time_limit or math.inf) >= _LEAST_SECONDS_FOR_WORKERS
+    if workers == 1 or not (has_time and scheduling.has_hourly_tasks(case, method)):
+        yield map
+        return
+    report("starting workers")
+    with local_client(workers) as client:
+        # They load the solver while this process builds the model. Dask drops unheld tasks.
+        loading = [
+            client.submit(load_all_kernels, workers=at, pure=False) for at in client.nthreads()
+        ]
+        yield HourMap(client)
+        del loading
 
 
 def _solve_into(
@@ -106,6 +150,7 @@ def _solve_into(
     method: str,
     workers: int | None,
     extra: ExtraFunction | None,
+    began: float,
 ) -> Solution:
     """The cube is that of a sweep with no axes, so another method can be added to it later."""
     from gridlane.cube.location import Location
@@ -122,7 +167,7 @@ def _solve_into(
             replace(sweep, name=case.name), writer.stored, retry_failed=True, extra=extra
         )
         lay_out(writer, plan)
-        solution = _solve(case, method, workers, plan.extra.of(case))
+        solution = _solve(case, method, workers, plan.extra.of(case), began)
         with Recorder(writer, plan.layout.point_bytes()) as recorder:
             for work in plan.work:
                 recorder.add(work.points[0], solution_record(case, solution))

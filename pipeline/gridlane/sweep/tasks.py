@@ -1,13 +1,11 @@
 """What a worker does: solve a run of neighbouring points, evaluate schedules, find foresight."""
 
-import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -19,15 +17,11 @@ from gridlane.extra import Extra
 from gridlane.results import Solution, quantities
 from gridlane.sweep.kernels import load_kernels
 from gridlane.sweep.remote import ClusterError, HourMap
+from gridlane.sweep.time_limits import schedule_within, unless_hung
 from gridlane.uncertainty import has_evaluation
 
 if TYPE_CHECKING:
     import xarray as xr
-
-T = TypeVar("T")
-
-# A solve counts as hung after twice its time limit plus this, since building a model cannot stop.
-HANG_GRACE_SECONDS = 120.0
 
 # A batch borrows one of these, so no two threads share one and a worker's next batch starts warm.
 _idle_warm_starts: list["scheduling.WarmStart"] = []
@@ -134,7 +128,8 @@ def _solved(
     solve = partial(
         scheduling.solve_case, case, job.method, extra=job.extra, map_hours=map_hours, warm=warm
     )
-    solution = _unless_hung(solve, case.solver.time_limit)
+    with schedule_within(case.solver.time_limit):
+        solution = unless_hung(solve, case.solver.time_limit)
     records = tuple(_evaluated(each, solution, job.days, map_hours) for each in job.cases)
     return records, scheduling.solution_warnings(case, solution)
 
@@ -147,7 +142,7 @@ def _evaluated_later(job: EvaluationJob, map_hours: Callable[..., Any]) -> Recor
 def _foreseen(job: ForesightJob) -> Record:
     part, limit = slice(job.part.start, job.part.stop), job.case.solver.time_limit
     solve = partial(scheduling.foresight_costs, job.case, job.days, part=part, extra=job.extra)
-    costs = _unless_hung(solve, limit and limit * len(job.part))
+    costs = unless_hung(solve, limit and limit * len(job.part))
     if unproven := np.isnan(costs).sum():
         reason = f"the solves of {unproven} of {len(costs)} days missed their gap"
         return Record("time_limit", reason, {"foresight_cost": costs})
@@ -179,29 +174,3 @@ def _values(result: object) -> dict[str, Any]:
 
 def _explain(error: Exception) -> str:
     return str(error) if isinstance(error, GridlaneError) else f"{type(error).__name__}: {error}"
-
-
-def _unless_hung(solve: Callable[[], T], time_limit: float | None) -> T:
-    """Give up on a solve that ignores its time limit.
-
-    Its thread is left behind: the worker may belong to someone else and is not ours to kill.
-    """
-    if time_limit is None:
-        return solve()
-    result: Future[T] = Future()
-
-    def work() -> None:
-        try:
-            result.set_result(solve())
-        except BaseException as error:
-            result.set_exception(error)
-
-    thread = threading.Thread(target=work, daemon=True)
-    thread.start()
-    patience = 2 * time_limit + HANG_GRACE_SECONDS
-    thread.join(min(patience, threading.TIMEOUT_MAX))
-    if not result.done():
-        raise GridlaneError(
-            f"the solve hung: no answer after {patience:g} s, with a time limit of {time_limit:g} s"
-        )
-    return result.result()

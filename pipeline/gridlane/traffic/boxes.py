@@ -2,12 +2,14 @@
 
 import logging
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from gridlane.arrays import Floats
 from gridlane.case.schema import Case
 from gridlane.memo import Memo
+from gridlane.pace import check_cutoff, cutoff
 from gridlane.traffic.equilibrium import Equilibrium, find_equilibrium
 from gridlane.traffic.even_split import even_equilibrium, even_station_flow
 from gridlane.traffic.network import RoadNetwork
@@ -15,10 +17,14 @@ from gridlane.traffic.network import RoadNetwork
 _GAP = 1e-13  # tight, because the split rests on which routes tie
 _WORST_GAP = 1e-6
 _ROUNDS_PER_DIGIT = 25
+_ACTIVITY = "finding the road equilibria"
 
 logger = logging.getLogger(__name__)
 
-_remembered = Memo(64)
+# What is known so far by demand factor, so that a solve which is cut off leaves its work to the
+# next. A city's equilibria take hundreds of megabytes, so only their station flows are kept long.
+_equilibria = Memo(4)
+_station_flows = Memo(16)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +53,7 @@ def station_boxes(case: Case) -> StationBoxes:
     if network.scaling_power is not None or width == 0 or not nominal.any():
         deviation = width * nominal
     else:
-        key = (network.fingerprint, profile, width)
-        deviation = _remembered.get(key, lambda: _deviations(network, profile, width))
+        deviation = _deviations(network, profile, width)
 
     def by_site(station_flow: Floats) -> Floats:
         load = np.zeros((len(profile), len(case.sites)))
@@ -59,27 +64,38 @@ def station_boxes(case: Case) -> StationBoxes:
 
 
 def _nominal(network: RoadNetwork, profile: tuple[float, ...]) -> tuple[Equilibrium, ...]:
-    def solve() -> tuple[Equilibrium, ...]:
-        power = network.scaling_power
-        if power is not None:
-            unit = even_equilibrium(network, _settle(network, 1, None))
-            return tuple(_scaled(unit, factor, power) for factor in profile)
-        found, by_factor = None, {}
-        for factor in sorted(set(profile)):
-            found = _settle(network, factor, found)
-            by_factor[factor] = even_equilibrium(network, found)
-        return tuple(by_factor[factor] for factor in profile)
+    known: dict[float, Equilibrium] = _equilibria.get((network.fingerprint, profile), dict)
+    power = network.scaling_power
 
-    return _remembered.get((network.fingerprint, profile), solve)
+    def solve(factor: float) -> None:
+        known[factor] = even_equilibrium(network, _settle(network, factor, None))
+
+    wanted = {*profile} if power is None else {1.0}
+    network.map(solve, _slowest_first(wanted - {*known}), _ACTIVITY)
+    if power is not None:
+        known |= {factor: _scaled(known[1], factor, power) for factor in {*profile} - {*known}}
+    return tuple(known[factor] for factor in profile)
 
 
 def _deviations(network: RoadNetwork, profile: tuple[float, ...], width: float) -> Floats:
-    by_factor = {}
-    for factor, nominal in dict(zip(profile, _nominal(network, profile), strict=True)).items():
-        ends = (_settle(network, factor * side, nominal) for side in (1 - width, 1 + width))
-        flows = np.array([even_station_flow(network, end) for end in ends])
-        by_factor[factor] = np.abs(flows - nominal.station_flow).max(axis=0)
-    return np.array([by_factor[factor] for factor in profile])
+    nominal = dict(zip(profile, _nominal(network, profile), strict=True))
+    known: dict[float, Floats] = _station_flows.get((network.fingerprint, profile), dict)
+    known |= {factor: found.station_flow for factor, found in nominal.items()}
+
+    def solve(factor: float) -> None:
+        nearest = nominal[min(nominal, key=lambda other: abs(other - factor))]
+        known[factor] = even_station_flow(network, _settle(network, factor, nearest))
+
+    ends = [(factor * (1 - width), factor * (1 + width)) for factor in profile]
+    wanted = {end for pair in ends for end in pair} - {*known}
+    network.map(solve, _slowest_first(wanted), f"{_ACTIVITY} at the ends of the boxes")
+    at_ends = np.array([[known[end] for end in pair] for pair in ends])
+    return np.abs(at_ends - [[known[factor]] for factor in profile]).max(axis=1)
+
+
+def _slowest_first(factors: set[float]) -> list[float]:
+    """Then no thread is left with a long task at the end."""
+    return sorted(factors, reverse=True)
 
 
 def _settle(network: RoadNetwork, factor: float, start: Equilibrium | None) -> Equilibrium:
@@ -87,12 +103,17 @@ def _settle(network: RoadNetwork, factor: float, start: Equilibrium | None) -> E
 
     Where delay alone counts, nearly all routes of a city tie, and the last digits take very long.
     """
-    found, last_gap = find_equilibrium(network, factor, gap=_WORST_GAP, start=start), np.inf
+
+    def improved(found: Equilibrium | None, **stop: Any) -> Equilibrium:
+        found = find_equilibrium(network, factor, start=found, deadline=cutoff(), **stop)
+        check_cutoff(_ACTIVITY)  # a rougher one would make the model depend on the time limit
+        return found
+
+    check_cutoff(_ACTIVITY)
+    found, last_gap = improved(start, gap=_WORST_GAP), np.inf
     while _GAP < found.relative_gap < last_gap / 10:
         last_gap = found.relative_gap
-        found = find_equilibrium(
-            network, factor, gap=_GAP, start=found, most_rounds=_ROUNDS_PER_DIGIT
-        )
+        found = improved(found, gap=_GAP, most_rounds=_ROUNDS_PER_DIGIT)
     if found.relative_gap > 10 * _WORST_GAP:  # the gap does not fall steadily
         logger.warning(
             "station loads at %g times the demand are approximate: the traffic equilibrium "

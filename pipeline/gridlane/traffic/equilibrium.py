@@ -6,19 +6,24 @@ save on their shortest routes at the present times. It is 0 exactly at equilibri
 """
 
 import math
+import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from gridlane.arrays import Floats, Ints
 from gridlane.exceptions import SolverError
-from gridlane.traffic.flow_shifts import RouteArrays
+from gridlane.traffic.flow_shifts import Links, RouteArrays
 from gridlane.traffic.network import RoadNetwork
 from gridlane.traffic.route_generation import equilibrate
 from gridlane.traffic.shortest_paths import costs_from
 
-# Compiled code cannot be interrupted, so it returns after each batch of rounds.
+# Compiled code cannot be interrupted, so it returns after each batch of rounds. A large network has
+# shorter batches, of about a second.
 _ROUNDS_PER_BATCH = 25
+_LINKS_PER_BATCH = 10**7
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +34,33 @@ class Routes:
     station: Ints  # −1 for a route that makes no stop
     flow: Floats
     start: Ints
-    links: Ints
+    links: Links
+
+    @classmethod
+    def joined(cls, parts: Sequence["Routes"]) -> "Routes":
+        return cls(
+            trip=np.concatenate([part.trip for part in parts]),
+            station=np.concatenate([part.station for part in parts]),
+            flow=np.concatenate([part.flow for part in parts]),
+            start=np.cumsum(np.concatenate([[0], *(np.diff(part.start) for part in parts)])),
+            links=np.concatenate([part.links for part in parts]),
+        )
+
+    def take(self, chosen: Ints) -> "Routes":
+        lengths = np.diff(self.start)[chosen]
+        start = np.r_[0, np.cumsum(lengths)]
+        steps = np.repeat(self.start[chosen] - start[:-1], lengths) + np.arange(start[-1])
+        return Routes(
+            self.trip[chosen], self.station[chosen], self.flow[chosen], start, self.links[steps]
+        )
+
+    def incidence(self, network: RoadNetwork) -> sparse.csr_array:
+        """[route, link]: how often the route drives the link."""
+        entries = np.ones(len(self.links)), self.links, self.start.astype(np.int32)
+        return sparse.csr_array(entries, shape=(len(self.flow), len(network.tail)))
 
     def link_flow(self, network: RoadNetwork) -> Floats:
-        on_links = np.repeat(self.flow, np.diff(self.start))
-        return np.bincount(self.links, on_links, len(network.tail)).astype(np.float64)
+        return self.flow @ self.incidence(network)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +72,11 @@ class Equilibrium:
     potential: float  # vehicle-hours, without the tolls
     lower_bound: float  # on potential + tolls·station_flow, over every feasible flow
     relative_gap: float
-    routes: Routes
+    routes: Routes  # in the order of their origins
 
 
 _NO_INTS = np.zeros(0, np.int64)
-_NO_ROUTES = Routes(_NO_INTS, _NO_INTS, np.zeros(0), np.zeros(1, np.int64), _NO_INTS)
+_NO_ROUTES = Routes(_NO_INTS, _NO_INTS, np.zeros(0), np.zeros(1, np.int64), np.zeros(0, np.int32))
 
 
 def find_equilibrium(
@@ -60,8 +87,9 @@ def find_equilibrium(
     system_optimal: bool = False,
     gap: float = 1e-10,
     absolute_gap: float = 0.0,
-    start: Equilibrium | None = None,
+    start: Equilibrium | Routes | None = None,
     most_rounds: int = 2_000,
+    deadline: float = math.inf,
 ) -> Equilibrium:
     """Minimise the potential plus the tolls paid.
 
@@ -81,22 +109,25 @@ def find_equilibrium(
     absolute_gap
         Also stop once they could save no more than this many vehicle-hours.
     start
-        An equilibrium of the same network at any demand and tolls.
+        An equilibrium of the same network at any demand and tolls, or its routes.
     most_rounds
         The cap on searches for shorter routes.
+    deadline
+        Seconds since the epoch. If it has passed already, there is still one search.
 
     Returns
     -------
     Equilibrium
-        Feasible and with a valid bound, even if rounding or the cap on rounds stops it early.
+        Feasible and with a valid bound, even if rounding, the cap or the deadline stops it early.
     """
     tolls = _station_tolls(network, tolls)
     if not len(network.origin):  # return early, so that a case without roads compiles nothing
         return Equilibrium(np.zeros(len(network.tail)), 0 * tolls, 0.0, 0.0, 0.0, _NO_ROUTES)
-    old = start.routes if start else _NO_ROUTES
+    old = start.routes if isinstance(start, Equilibrium) else start or _NO_ROUTES
     routes = RouteArrays(old.trip, old.station, old.flow, old.start, old.links)
     least_excess = least_value = np.inf
-    for done in range(0, most_rounds, _ROUNDS_PER_BATCH):
+    batch = min(max(_LINKS_PER_BATCH // network.search_size, 3), _ROUNDS_PER_BATCH)
+    for done in range(0, most_rounds, batch):
         routes, link_flow, station_flow, potential, excess, relative_gap, is_met = equilibrate(
             network.graph,
             network.curves[system_optimal],
@@ -105,13 +136,15 @@ def find_equilibrium(
             routes,
             float(gap),
             float(absolute_gap),
-            min(_ROUNDS_PER_BATCH, most_rounds - done),
+            min(batch, most_rounds - done) if time.time() < deadline else 1,
         )
         value = potential + float(tolls @ station_flow)
         if not math.isfinite(value + excess):
             raise SolverError("no traffic equilibrium: a trip has no route, or a time overflows")
         # If a whole batch improved neither figure, rounding errors prevent further progress.
         if is_met or (excess >= least_excess and value >= least_value):
+            break
+        if time.time() >= deadline:
             break
         least_excess, least_value = min(excess, least_excess), min(value, least_value)
     # The Frank-Wolfe bound: the convex objective lies above its tangent, and the tangent is lowest
@@ -133,8 +166,9 @@ def least_route_costs(
     if link_cost.shape != network.tail.shape or (link_cost < 0).any():
         raise ValueError("link_cost needs one value per link, none of them negative")
     least = np.empty((2, len(network.origin)))
-    for origin in np.unique(network.origin):
-        trips = np.flatnonzero(network.origin == origin)
+    by_origin = network.graph.trips_by_origin
+    groups = np.split(by_origin, np.searchsorted(network.origin[by_origin], network.origins[1:]))
+    for origin, trips in zip(network.origins, groups, strict=False):
         costs = costs_from(network.graph, link_cost, tolls, origin)
         least[:, trips] = costs[:, network.destination[trips]]
     return least[1], least[0]

@@ -8,11 +8,15 @@ its vehicles that stop to charge, and those that do not. The routes of one journ
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridlane.arrays import Floats, Ints
 from gridlane.compiling import ZERO, inner
 
 _MOST_HALVINGS = 200
+
+# The links that routes drive. A city's routes have millions, so they take 32 bits each.
+Links = NDArray[np.int32]
 
 
 class RouteArrays(NamedTuple):
@@ -22,7 +26,7 @@ class RouteArrays(NamedTuple):
     station: Ints
     flow: Floats
     start: Ints
-    links: Ints
+    links: Links
 
 
 @inner
@@ -42,7 +46,7 @@ def cost_and_slope(curves: Floats, link: int, flow: float) -> tuple[float, float
 
 @inner
 def route_cost(
-    links: Ints, begin: int, end: int, station: int, link_cost: Floats, tolls: Floats
+    links: Links, begin: int, end: int, station: int, link_cost: Floats, tolls: Floats
 ) -> float:
     total = 0.0
     for at in range(begin, end):
@@ -108,7 +112,7 @@ def shift_by_journey(
 @inner
 def difference(
     start: Ints,
-    links: Ints,
+    links: Links,
     gainer: int,
     loser: int,
     uses: Ints,

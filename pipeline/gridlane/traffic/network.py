@@ -1,16 +1,21 @@
 """The roads, trips and stations of a case, as arrays."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from gridlane.arrays import Bools, Floats, Ints
 from gridlane.case.schema import Case, Station, Traffic
 from gridlane.case.values import Label
+from gridlane.pace import map_on_threads
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+_LARGE = 20_000  # a `search_size` from which compiled code takes most of the time
 
 
 class Graph(NamedTuple):
@@ -182,6 +187,24 @@ class RoadNetwork:
         """The p with time(k·flow) = k**p · time(flow), if any: flows then scale with demand."""
         powers = {*self.power[self.delay > 0].tolist(), *([0.0] if self.fixed_time.any() else [])}
         return max(powers, default=0.0) if len(powers) <= 1 else None
+
+    @cached_property
+    def origins(self) -> Ints:
+        """The nodes at which trips start, in rising order."""
+        return np.unique(self.origin)
+
+    @property
+    def search_size(self) -> int:
+        """The links that one search for every trip's shortest route looks at."""
+        return len(self.origins) * len(self.tail)
+
+    def map(
+        self, function: Callable[[_Item], _Result], items: Sequence[_Item], activity: str
+    ) -> list[_Result]:
+        """Do work on these roads for each item, side by side if they are large enough to gain."""
+        if self.search_size < _LARGE:
+            return [function(item) for item in items]
+        return map_on_threads(function, items, activity)
 
     @cached_property
     def demand(self) -> Floats:

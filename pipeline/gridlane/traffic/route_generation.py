@@ -6,22 +6,29 @@ known routes. `flow_shifts` says what a journey is.
 
 import numpy as np
 
-from gridlane.arrays import Floats, Ints
+from gridlane.arrays import Floats
 from gridlane.compiling import compiled, inner
-from gridlane.traffic.flow_shifts import RouteArrays, load_links, route_cost, shift_by_journey
+from gridlane.traffic.flow_shifts import (
+    Links,
+    RouteArrays,
+    load_links,
+    route_cost,
+    shift_by_journey,
+)
 from gridlane.traffic.joint_shifts import shift_jointly
 from gridlane.traffic.network import Graph
 from gridlane.traffic.shortest_paths import empty_tree, grow_tree, trace_route
 
 _ROUNDING = 1e-15  # relative error of a route's cost
+_SAME_DEMAND = 1e-14  # relative
 _BALANCE = 0.05  # share of the gap that may be left among the known routes
 _SPARE = 30  # an empty route is kept if its detour is below this many times the mean one
 _MOST_SWEEPS = 5
 
 
 @inner
-def _resized(values: Ints, size: int) -> Ints:
-    resized = np.empty(size, np.int64)
+def _resized(values: Links, size: int) -> Links:
+    resized = np.empty(size, np.int32)
     for at in range(min(size, len(values))):
         resized[at] = values[at]
     return resized
@@ -30,12 +37,13 @@ def _resized(values: Ints, size: int) -> Ints:
 @inner
 def _renew_routes(
     graph: Graph, demand: Floats, tolls: Floats, link_cost: Floats, old: RouteArrays, spare: float
-) -> tuple[RouteArrays, float]:
+) -> tuple[RouteArrays, float, bool]:
     """Scale the routes to the demand, and add any shorter one, without flow.
 
     Empty routes are dropped unless they cost less than ``spare`` above the shortest. Also returns
-    what drivers would save on the shortest routes. A journey that had no route puts all its flow on
-    the shortest; one that can have none makes the saving infinite.
+    what drivers would save on the shortest routes, and whether the old routes met the demand. A
+    journey that had no route puts all its flow on the shortest; one that can have none makes the
+    saving infinite.
     """
     first = np.empty(demand.shape, np.int64)  # with `following`: each journey's linked list
     following = np.empty(len(old.flow), np.int64)
@@ -48,12 +56,13 @@ def _renew_routes(
     most, longest = len(old.flow) + demand.size, 2 * len(graph.through)
     trips, stations = np.empty(most, np.int64), np.empty(most, np.int64)
     flows, start = np.empty(most, np.float64), np.zeros(most + 1, np.int64)
-    links = np.empty(len(old.links) + 4 * longest, np.int64)
+    links = np.empty(len(old.links) + 4 * longest, np.int32)
     tree, origin = empty_tree(graph), -1
-    count, to_copy, excess = 0, len(old.links), 0.0
+    count, to_copy, excess, fitted = 0, len(old.links), 0.0, True
     for trip in graph.trips_by_origin:
         for stops in range(2):
             if demand[trip, stops] == 0:
+                fitted &= first[trip, stops] < 0
                 continue
             if graph.origin[trip] != origin:
                 origin = graph.origin[trip]
@@ -85,6 +94,7 @@ def _renew_routes(
                 trips[count], stations[count], start[count + 1] = trip, station, end
                 flows[count] = 0.0
                 count += 1
+            fitted &= abs(total - demand[trip, stops]) <= _SAME_DEMAND * total
             if total == 0:
                 total = flows[count - 1] = 1.0
             for route in range(begin, count):
@@ -92,7 +102,7 @@ def _renew_routes(
             excess += lost / total * demand[trip, stops]
     links = _resized(links, start[count])
     renewed = RouteArrays(trips[:count], stations[:count], flows[:count], start[: count + 1], links)
-    return renewed, excess
+    return renewed, excess, fitted
 
 
 @compiled
@@ -118,14 +128,16 @@ def equilibrate(
     potential = excess = relative = enough = spare = vehicles = 0.0
     for trip in range(len(demand)):
         vehicles += demand[trip, 0] + demand[trip, 1]
-    # Round 0 only fits the given routes to the demand.
-    for round_ in range(most_rounds + 1):
+    round_, rescaled = 0, False
+    while True:
         load_links(routes, curves, flow, cost)
         last_excess = excess
-        routes, excess = _renew_routes(graph, demand, tolls, cost, routes, spare)
+        routes, excess, fitted = _renew_routes(graph, demand, tolls, cost, routes, spare)
         if excess == np.inf:
             break
-        if round_ == 0:
+        round_ += 1
+        if round_ == 1 and not (fitted or rescaled):  # the link flows are those of another demand
+            round_, rescaled = 0, True
             continue
 
         potential = driving = 0.0

@@ -10,6 +10,7 @@ import numpy as np
 
 from gridlane.arrays import Floats, Ints
 from gridlane.compiling import ZERO, compiled, inner
+from gridlane.traffic.flow_shifts import Links
 from gridlane.traffic.network import Graph
 
 
@@ -104,7 +105,7 @@ def grow_tree(graph: Graph, link_cost: Floats, tolls: Floats, origin: int, tree:
 
 @inner
 def trace_route(
-    graph: Graph, tree: Tree, trip: int, stops: int, links: Ints, begin: int
+    graph: Graph, tree: Tree, trip: int, stops: int, links: Links, begin: int
 ) -> tuple[int, int]:
     """Write a trip's best route into ``links`` from ``begin`` on; return its end and station."""
     node, end, station = graph.destination[trip], begin, -1

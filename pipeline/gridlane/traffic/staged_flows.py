@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridlane.arrays import Floats, Ints
+from gridlane.arrays import Bools, Floats, Ints
 from gridlane.traffic.equilibrium import Equilibrium, Routes
 from gridlane.traffic.network import RoadNetwork
 from gridlane.traffic.shortest_paths import costs_from
@@ -30,9 +30,12 @@ class Arcs:
     link: Ints
     station: Ints  # −1 unless vehicles charge on the arc
     flow: Floats
+    place_count: int
+    of_step: Ints  # for each entry of the routes' `links`: its arc, or −1 if that is left out
 
 
-def _place(network: RoadNetwork, origin: int, stage: Ints | int, node: Ints | int) -> Ints:
+def _place(network: RoadNetwork, origin: Ints | int, stage: Ints | int, node: Ints | int) -> Ints:
+    """`origin` is a position in `network.origins`."""
     return np.asarray((3 * origin + stage) * network.node_count + node)
 
 
@@ -44,64 +47,109 @@ def shortest_arcs(network: RoadNetwork, found: Equilibrium) -> Arcs:
     tail_stage = np.r_[np.repeat(np.arange(3), len(links)), np.full(len(stations), _BEFORE)]
     head_stage = np.where(station >= 0, _AFTER, tail_stage)
     tail, head = network.tail[link], network.head[link]
+    tail_place, head_place = (
+        _place(network, 0, tail_stage, tail),
+        _place(network, 0, head_stage, head),
+    )
 
-    time, no_tolls = network.time(found.link_flow), np.zeros(len(stations))
-    mean_time = time @ found.link_flow / found.routes.flow.sum()
+    routes, time, no_tolls = found.routes, network.time(found.link_flow), np.zeros(len(stations))
+    arc_time, mean_time = time[link], time @ found.link_flow / routes.flow.sum()
     tie = min(max(_TIE, 100 * found.relative_gap), _WIDEST_TIE)
     open_arc = ((found.link_flow > 0) | (network.delay == 0))[link]
     if network.charging_share == 1:
         open_arc &= tail_stage != _NO_STOP
-    step_arc, step_route = _steps(network, found.routes)
-    step_origin = network.origin[found.routes.trip[step_route]]
-    parts = []
-    for origin in np.unique(step_origin).tolist():
-        own = step_origin == origin
-        flow = np.bincount(step_arc[own], found.routes.flow[step_route[own]], len(link))
-        least = costs_from(network.graph, time, no_tolls, origin)[[0, 0, 1]]
-        offer, best = least[tail_stage, tail] + time[link], least[head_stage, head]
+    passable = (network.through & ~_dead_ends(network))[tail]
+    step_arc, lengths = _step_arcs(network, routes), np.diff(routes.start)
+    first_route = np.searchsorted(
+        network.origin[routes.trip], np.r_[network.origins, network.node_count]
+    )
+    parts, count = [], 0
+    for at, origin in enumerate(network.origins.tolist()):
+        own = slice(*first_route[at : at + 2])
+        steps = step_arc[routes.start[own.start] : routes.start[own.stop]]
+        flow = np.bincount(steps, np.repeat(routes.flow[own], lengths[own]), len(link))
+        least = costs_from(network.graph, time, no_tolls, origin)[[0, 0, 1]].ravel()
+        offer, best = least[tail_place] + arc_time, least[head_place]
         shortest = np.isfinite(offer) & (offer <= best + tie * (best + mean_time))
-        allowed = network.through[tail] | ((tail == origin) & (tail_stage != _AFTER))
+        allowed = passable | ((tail == origin) & (tail_stage != _AFTER))
         kept = np.flatnonzero((open_arc & allowed & shortest) | (flow > 0))
-        tails = _place(network, origin, tail_stage[kept], tail[kept])
-        heads = _place(network, origin, head_stage[kept], head[kept])
-        parts.append((tails, heads, link[kept], station[kept], flow[kept]))
-    return Arcs(*map(np.concatenate, zip(*parts, strict=True)))
+        first = _place(network, at, 0, 0)
+        ends = first + tail_place[kept], first + head_place[kept]
+        parts.append((*ends, link[kept], station[kept], flow[kept]))
+        number = np.full(len(link), -1)
+        number[kept] = count + np.arange(len(kept))
+        steps[:], count = number[steps], count + len(kept)
+    tails, heads, *others = map(np.concatenate, zip(*parts, strict=True))
+    return Arcs(tails, heads, *others, 3 * len(parts) * network.node_count, step_arc)
 
 
-def _steps(network: RoadNetwork, routes: Routes) -> tuple[Ints, Ints]:
-    """For each entry of ``routes.links``: its arc, numbered as in `shortest_arcs`, and route."""
-    route = np.repeat(np.arange(len(routes.flow)), np.diff(routes.start))
-    station, step = routes.station[route], np.arange(len(route))
-    may_stop = (station >= 0) & (routes.links == network.station_link[station])
-    stop = np.full(len(routes.flow), len(route))
-    np.minimum.at(stop, route[may_stop], step[may_stop])
-    stage = np.where(station < 0, _NO_STOP, np.where(step < stop[route], _BEFORE, _AFTER))
-    links = len(network.tail)
-    return np.where(step == stop[route], 3 * links + station, stage * links + routes.links), route
+def _dead_ends(network: RoadNetwork) -> Bools:
+    """The nodes, such as zones, that have one neighbour and no station: passing one is a U-turn."""
+    pairs = np.unique(np.sort(np.c_[network.tail, network.head]), axis=0)
+    is_dead_end = np.bincount(pairs.ravel(), minlength=network.node_count) == 1
+    for ends in (network.tail, network.head):
+        is_dead_end[ends[network.station_link]] = False
+    return is_dead_end
 
 
-def routes_of(network: RoadNetwork, arcs: Arcs, old: Routes) -> Routes:
-    """Decompose the arc flows into routes, with as many vehicles per journey as in ``old``."""
-    left, tails = arcs.flow.tolist(), arcs.tail.tolist()
-    link, station = arcs.link.tolist(), arcs.station.tolist()
+def _step_arcs(network: RoadNetwork, routes: Routes) -> Ints:
+    """For each entry of ``routes.links``: its arc, numbered as in `shortest_arcs`."""
+    links, lengths = len(network.tail), np.diff(routes.start)
+    stopping = np.flatnonzero(routes.station >= 0)
+    station_link = np.append(network.station_link, -1)[routes.station]
+    passes = np.flatnonzero(routes.links == np.repeat(station_link, lengths))
+    stop = passes[np.searchsorted(passes, routes.start[stopping])]
+    # Each route is a stretch before its stop and one after it, which may be empty.
+    before = lengths.copy()
+    before[stopping] = stop - routes.start[stopping]
+    stages = np.c_[np.where(routes.station < 0, _NO_STOP, _BEFORE), np.full(len(lengths), _AFTER)]
+    arcs = np.repeat(links * stages.ravel(), np.c_[before, lengths - before].ravel()) + routes.links
+    arcs[stop] = 3 * links + routes.station[stopping]
+    return arcs
+
+
+def routes_after(network: RoadNetwork, old: Routes, arcs: Arcs, change: Floats) -> Routes:
+    """The routes once the flows of `arcs`, which are those of `old`, have changed by `change`.
+
+    A route that uses no arc whose flow falls stays as it is. The rest of the flow is traced anew.
+    """
+    lengths = np.diff(old.start)
+    falling_steps = np.flatnonzero(np.append(change < 0, False)[arcs.of_step])
+    redone = np.zeros(len(lengths), dtype=bool)
+    redone[np.searchsorted(old.start, falling_steps, side="right") - 1] = True
+    redone &= old.flow > 0
+    if not redone.any():
+        return old
+    freed = np.repeat(old.flow[redone], lengths[redone])
+    flow = change + np.bincount(arcs.of_step[np.repeat(redone, lengths)], freed, len(change))
+    traced = _traced(network, arcs, flow, old.take(np.flatnonzero(redone)))
+    routes = Routes.joined([old, traced])
+    kept = np.flatnonzero(np.r_[~redone & (old.flow > 0), traced.flow > 0])
+    return routes.take(kept[np.argsort(network.origin[routes.trip[kept]], kind="stable")])
+
+
+def _traced(network: RoadNetwork, arcs: Arcs, arc_flow: Floats, old: Routes) -> Routes:
+    """Decompose `arc_flow` into routes that carry the vehicles of the routes `old`."""
+    used = np.flatnonzero(arc_flow > 0)
+    left, tails = arc_flow[used].tolist(), arcs.tail[used].tolist()
+    link, station = arcs.link[used].tolist(), arcs.station[used].tolist()
     entering = defaultdict(list)
-    for arc, head in enumerate(arcs.head.tolist()):
+    for arc, head in enumerate(arcs.head[used].tolist()):
         entering[head].append(arc)
-    journeys = defaultdict(list)
-    for route in np.flatnonzero(old.flow).tolist():
-        journeys[int(old.trip[route]), bool(old.station[route] >= 0)].append(route)
+    stops, origin = old.station >= 0, np.searchsorted(network.origins, network.origin[old.trip])
+    firsts = _place(network, origin, np.where(stops, _BEFORE, _NO_STOP), network.origin[old.trip])
+    lasts = _place(
+        network, origin, np.where(stops, _AFTER, _NO_STOP), network.destination[old.trip]
+    )
 
     rows = []
-    for (trip, stops), known in journeys.items():
-        origin, destination = int(network.origin[trip]), int(network.destination[trip])
-        first = int(_place(network, origin, _BEFORE if stops else _NO_STOP, origin))
-        last = int(_place(network, origin, _AFTER if stops else _NO_STOP, destination))
-        waiting = float(old.flow[known].sum())
+    journeys = zip(old.trip.tolist(), firsts.tolist(), lasts.tolist(), strict=True)
+    for route, (trip, first, last) in enumerate(journeys):
+        waiting = float(old.flow[route])
         dust = _DUST * waiting
         while waiting > 0:
             way = _way_with_flow(first, last, entering, tails, left, dust)
             if not way:  # a trip that goes nowhere, or what rounding has left over
-                route = known[0]
                 links = old.links[old.start[route] : old.start[route + 1]].tolist()
                 rows.append((trip, int(old.station[route]), waiting, links))
                 break
@@ -117,7 +165,7 @@ def routes_of(network: RoadNetwork, arcs: Arcs, old: Routes) -> Routes:
         station=np.array(stations, dtype=np.int64),
         flow=np.array(flows),
         start=np.cumsum([0, *map(len, ways)], dtype=np.int64),
-        links=np.array([link for way in ways for link in way], dtype=np.int64),
+        links=np.array([link for way in ways for link in way], dtype=np.int32),
     )
 
 

@@ -58,7 +58,10 @@ class CuttingPlanes:
     def run(self, target: Target, start: Point, cutoff: float = math.inf) -> Outcome:
         """Improve on a feasible `start` until the target is met or the bound passes `cutoff`."""
         master = self.master
-        region, pricing = TrustRegion(master, self.separation.reach), RoutePricing(master)
+        region, pricing = (
+            TrustRegion(master, self.separation.reach),
+            RoutePricing(master, target.deadline),
+        )
         best, cuts = self.assess(start)
         self.add(cuts)
         bound, proof, stalled = -math.inf, None, 0

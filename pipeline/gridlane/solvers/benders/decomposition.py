@@ -24,7 +24,7 @@ def first_outcome(cutter: CuttingPlanes, target: Target, start: Point | None = N
     master.fix(master.eta, 0)
     trial = master.solve()
     master.release(master.eta)
-    pricing = RoutePricing(master)
+    pricing = RoutePricing(master, target.deadline)
     pricing.price(trial, 0, max(target.tolerance(trial.value), 1e-3 * abs(trial.value)))
     start = start or replace(trial.point, eta=master.risk.first_eta(model))
     best, _ = cutter.assess(cutter.schedule_near(start))

@@ -40,7 +40,7 @@ class WarmStart:
         self._solves: deque[Start] = deque(maxlen=_SOLVES_KEPT)
 
     def remember(self, solved: Start) -> None:
-        if any(len(pool.responses) > _MOST_RESPONSES for pool in solved.master.pools):
+        if any(len(pool.tangents) > _MOST_RESPONSES for pool in solved.master.pools):
             self._solves.clear()
         else:
             self._solves.append(solved)

@@ -52,9 +52,7 @@ class HourResult(NamedTuple):
 
 def solve_hour(task: HourTask) -> HourResult:
     model, risk, shift, (point, pools, cuts), target, ties = task
-    pools = [
-        replace(p, route_columns=p.route_columns[:], responses=p.responses[-1:]) for p in pools
-    ]
+    pools = [replace(p, route_columns=p.route_columns[:], tangents=p.tangents[-1:]) for p in pools]
     cutter = make_cutter(new_master(model, risk, pools))
     cutter.master.fix(cutter.master.shift, shift)
     found = first_outcome(cutter, target, with_shift(model, point, shift[None]))

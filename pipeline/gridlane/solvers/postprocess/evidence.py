@@ -23,12 +23,11 @@ class Savings(NamedTuple):
     total: float
 
 
-def driver_savings(roads: Roads, routes: Routes, prices: Floats) -> Savings:
-    """How far one hour's routes are from (13), at prices by station."""
-    link_cost = roads.value_of_time * roads.network.time(routes.link_flow(roads.network))
+def driver_savings(roads: Roads, routes: Routes, link_flow: Floats, prices: Floats) -> Savings:
+    """How far one hour's routes, which give `link_flow`, are from (13) at prices by station."""
+    link_cost = roads.value_of_time * roads.network.time(link_flow)
     bills = roads.charge_mwh * prices
-    driven = np.r_[0, np.cumsum(link_cost[routes.links])]
-    paid = np.diff(driven[routes.start]) + np.append(bills, 0)[routes.station]
+    paid = routes.incidence(roads.network) @ link_cost + np.append(bills, 0)[routes.station]
     with_stop, without = least_route_costs(roads.network, link_cost, bills)
     least = np.where(routes.station < 0, without[routes.trip], with_stop[routes.trip])
     saving = np.maximum(paid - least, 0)

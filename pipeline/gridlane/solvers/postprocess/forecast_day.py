@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gridlane.arrays import Floats
 from gridlane.formulation import Model
 from gridlane.formulation.rerouting import usable_arcs
 from gridlane.solvers.benders.point import Point, widen
-from gridlane.solvers.benders.routing.columns import HourPool, route_column
+from gridlane.solvers.benders.routing.columns import HourPool
 from gridlane.solvers.benders.routing.routes import mixed_routes, traced_routes
 from gridlane.solvers.checks import fail
 from gridlane.solvers.postprocess.evidence import driver_savings
@@ -46,8 +47,9 @@ def forecast_day(model: Model, point: Point, pools: list[HourPool], prices: Floa
     roads, layout = model.roads, model.layout
     arcs = usable_arcs(roads.network) if roads.intraday else []
     no_error = np.zeros(layout.error_count)
-    hours = []
-    for hour, program in enumerate(model.dispatches):
+
+    def play(hour: int) -> tuple[ArrayLike, ...]:
+        program = model.dispatches[hour]
         state = point.first_stage[hour, : layout.state_size]
         values = tidy_lp(model, hour).dispatch(state, no_error)
         part = {name: values[program.columns[name]] for name in _READ}
@@ -59,14 +61,16 @@ def forecast_day(model: Model, point: Point, pools: list[HourPool], prices: Floa
             weights = widen(point.road_weights[hour : hour + 1], len(pools[hour].route_columns))[0]
             routes, posted = mixed_routes(pools[hour], weights), prices[hour, model.station_buses]
             charging = point.first_stage[hour, model.first_stages[hour].columns["charging_mw"]]
-        on_roads = routes.link_flow(roads.network)[: roads.network.road_count]
-        flow = roads.flows_with_queues(on_roads, charging)
+        driven = routes.link_flow(roads.network)
+        flow = roads.flows_with_queues(driven[: roads.network.road_count], charging)
         road_term = roads.link_costs(flow).sum()
         if roads.intraday:
             road_term = part["segment"] @ program.cost[program.columns["segment"]]
-        elif not np.allclose(route_column(roads, routes).load_mw, charging, rtol=1e-9, atol=1e-5):
+        elif not np.allclose(roads.load_mw(routes), charging, rtol=1e-9, atol=1e-5):
             fail(f"the routes of hour {hour} do not give the stations' scheduled loads")
         power = part["output"], part["unserved"], part["dumped"], part["forward"] - part["backward"]
-        savings = driver_savings(roads, routes, posted)
-        hours.append((*power, part["squared_voltage"], charging, flow, road_term, savings))
+        savings = driver_savings(roads, routes, driven, posted)
+        return (*power, part["squared_voltage"], charging, flow, road_term, savings)
+
+    hours = roads.network.map(play, range(model.hours), "checking the drivers' routes")
     return ForecastHour(*map(np.array, zip(*hours, strict=True)))

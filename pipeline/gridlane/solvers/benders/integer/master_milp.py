@@ -34,7 +34,7 @@ def _bound_roads_from_below(master: Master) -> None:
     master.problem.set_bounds(master.charging, 0, math.inf)
     master.problem.add_rows(rows_of((master.charging, 1)), total, total)
     road_term = master.add_columns(np.ones(len(total)), 0, math.inf)
-    known = [(hour, found) for hour, pool in enumerate(master.pools) for found in pool.responses]
+    known = [(hour, found) for hour, pool in enumerate(master.pools) for found in pool.tangents]
     hours = [hour for hour, _ in known]
     prices = np.array([found.prices for _, found in known])
     tangents = rows_of((road_term[hours], 1), (master.charging[hours], prices))

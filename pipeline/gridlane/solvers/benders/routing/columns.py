@@ -5,6 +5,8 @@ column. A mixture of columns is a feasible flow, and each response bounds the ro
 So both bounds hold for the smooth road costs, on a network of any size.
 """
 
+import math
+import time
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -21,48 +23,78 @@ class RouteColumn(NamedTuple):
     load_mw: Floats
 
 
-class Response(NamedTuple):
+class Tangent(NamedTuple):
     """Whatever the routes, road term + prices·station loads ≥ bound."""
 
     prices: Floats
     bound: float
+
+
+class Response(NamedTuple):
+    """The best routes found at the tangent's prices."""
+
+    tangent: Tangent
     column: RouteColumn
+
+    def at(self, prices: Floats) -> "Response":
+        """The same routes at other prices. Every stop pays at least the least rise in price."""
+        rise = prices - self.tangent.prices
+        bound = self.tangent.bound + (rise.min() * self.column.load_mw.sum() if rise.size else 0)
+        return Response(Tangent(prices, float(bound)), self.column)
+
+    @property
+    def gap(self) -> float:
+        (prices, bound), column = self
+        return float(column.cost + prices @ column.load_mw - bound)
 
 
 @dataclass
 class HourPool:
-    """One hour's columns and responses. Columns are only added, so places in them stay valid."""
+    """One hour's columns and tangents. Columns are only added, so places in them stay valid."""
 
     route_columns: list[RouteColumn]
-    responses: list[Response] = field(default_factory=list)
-    latest: Equilibrium | None = None
-    tolerance: float = np.inf  # of the last response
+    tangents: list[Tangent] = field(default_factory=list)
+    nominal: Response | None = None  # at one price for all stations, if drivers are selfish
+    latest: Response | None = None
+    tolerance: float = np.inf  # that `latest` was asked for
 
-    def respond(self, roads: Roads, hour: int, prices: Floats, tolerance: float) -> Response:
-        if self.responses and self.tolerance <= 2 * tolerance:
-            last = self.responses[-1]
-            if np.abs(last.prices - prices).max(initial=0) < 1e-9:
+    def respond(
+        self, roads: Roads, hour: int, prices: Floats, tolerance: float, deadline: float = math.inf
+    ) -> Response:
+        """Within `tolerance` of the best routes, unless the deadline or rounding prevents that."""
+        known = [response.at(prices) for response in (self.latest, self.nominal) if response]
+        best = min(known, key=lambda response: response.gap, default=None)
+        if best and (best.gap <= tolerance or time.time() >= deadline):
+            return best
+        if (last := self.latest) and self.tolerance <= 2 * tolerance:
+            moved = np.abs(last.tangent.prices - prices).max(initial=0)
+            if moved < 1e-9:  # another try would stall in the same way
                 return last
-        self.latest, bound = roads.respond(
-            hour, prices, tolerance, self.latest or roads.nominal[hour]
-        )
-        self.responses.append(Response(prices, bound, route_column(roads, self.latest.routes)))
-        self.tolerance = tolerance
-        return self.responses[-1]
+        start = best.column.routes if best else roads.nominal[hour].routes
+        found, bound = roads.respond(hour, prices, tolerance, start, deadline)
+        self.latest = Response(Tangent(prices, bound), equilibrium_column(roads, found))
+        self.tangents.append(self.latest.tangent)
+        self.tolerance = tolerance if time.time() < deadline else np.inf
+        return self.latest
 
 
 def start_pools(roads: Roads) -> list[HourPool]:
     """A pool an hour, holding the nominal equilibrium; none if routes are intraday."""
-    return (
-        []
-        if roads.intraday
-        else [HourPool([route_column(roads, flow.routes)]) for flow in roads.nominal]
-    )
+    if roads.intraday:
+        return []
+    pools = [HourPool([equilibrium_column(roads, found)]) for found in roads.nominal]
+    if not roads.system_optimal:
+        for pool, found in zip(pools, roads.nominal, strict=True):
+            tangent = Tangent(0 * found.station_flow, roads.value_of_time * found.lower_bound)
+            pool.tangents, pool.nominal = [tangent], Response(tangent, pool.route_columns[0])
+    return pools
+
+
+def equilibrium_column(roads: Roads, found: Equilibrium) -> RouteColumn:
+    cost = float(roads.link_costs(found.link_flow).sum())
+    return RouteColumn(found.routes, cost, roads.charge_mwh * found.station_flow)
 
 
 def route_column(roads: Roads, routes: Routes) -> RouteColumn:
-    network = roads.network
-    cost = float(roads.link_costs(routes.link_flow(network)).sum())
-    return RouteColumn(
-        routes, cost, roads.charge_mwh * network.station_sums(routes.station, routes.flow)
-    )
+    cost = float(roads.link_costs(routes.link_flow(roads.network)).sum())
+    return RouteColumn(routes, cost, roads.load_mw(routes))

@@ -3,6 +3,7 @@
 import math
 
 from gridlane.solvers.benders.master import Master, Trial
+from gridlane.solvers.benders.routing.columns import Response
 
 _ROUNDS_BETWEEN_PRICINGS = 6
 
@@ -10,8 +11,8 @@ _ROUNDS_BETWEEN_PRICINGS = 6
 class RoutePricing:
     """`room` is the incumbent's cost less the master's value, which further cuts could close."""
 
-    def __init__(self, master: Master) -> None:
-        self._master = master
+    def __init__(self, master: Master, deadline: float) -> None:
+        self._master, self._deadline = master, deadline
         self._waited = 0
         self.saving = math.inf  # the most that other routes could save on the last priced trial
 
@@ -30,12 +31,18 @@ class RoutePricing:
         return joined
 
     def _respond(self, trial: Trial, accuracy: float) -> int:
-        master = self._master
+        master, roads = self._master, self._master.model.roads
         duals, accuracy = trial.row_duals[master.road_rows], accuracy / master.model.hours
+
+        def respond(hour: int) -> Response:
+            pool, prices = master.pools[hour], duals[hour, :-1]
+            return pool.respond(roads, hour, prices, accuracy / 4, self._deadline)
+
+        hours = range(len(master.pools))
+        responses = roads.network.map(respond, hours, "finding the drivers' response to prices")
         self.saving, joined = 0.0, 0
-        for hour, pool in enumerate(master.pools):
-            prices, paid = duals[hour, :-1], duals[hour, -1]
-            _, bound, column = pool.respond(master.model.roads, hour, prices, accuracy / 4)
+        for pool, (*_, paid), response in zip(master.pools, duals, responses, strict=True):
+            (prices, bound), column = response
             self.saving += max(0.0, paid - bound)
             known = any(column is other for other in pool.route_columns)
             if not known and paid - column.cost - prices @ column.load_mw > accuracy / 2:

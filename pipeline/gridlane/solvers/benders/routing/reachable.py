@@ -11,7 +11,6 @@ import numpy as np
 from gridlane.arrays import Floats, Ints
 from gridlane.formulation.roads import Roads
 from gridlane.solvers.backend.highs import LinearProblem, rows_of
-from gridlane.solvers.benders.routing.routes import joined_routes
 from gridlane.traffic import RoadNetwork, Routes, find_equilibrium
 
 
@@ -51,7 +50,7 @@ class ReachableLoads:
             share = np.maximum(shares[self._group[routes.trip], station], 0)
             weight = np.where(routes.station < 0, station == 0, share * (routes.station == station))
             parts.append(replace(routes, flow=factor * weight * routes.flow))
-        return joined_routes(parts)
+        return Routes.joined(parts)
 
 
 def _routes_via(network: RoadNetwork, station: int) -> Routes:

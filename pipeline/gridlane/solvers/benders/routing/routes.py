@@ -32,17 +32,7 @@ def restopped(roads: Roads, routes: Routes, prices: Floats) -> RouteColumn:
 def mixed_routes(pool: HourPool, weights: Floats) -> Routes:
     """The routes of a mixture of the pool's columns."""
     used = [(weights[at], pool.route_columns[at].routes) for at in np.flatnonzero(weights > 0)]
-    return joined_routes([replace(routes, flow=weight * routes.flow) for weight, routes in used])
-
-
-def joined_routes(parts: list[Routes]) -> Routes:
-    return Routes(
-        trip=np.concatenate([part.trip for part in parts]),
-        station=np.concatenate([part.station for part in parts]),
-        flow=np.concatenate([part.flow for part in parts]),
-        start=np.cumsum(np.concatenate([[0], *(np.diff(part.start) for part in parts)])),
-        links=np.concatenate([part.links[: part.start[-1]] for part in parts]),
-    )
+    return Routes.joined([replace(routes, flow=weight * routes.flow) for weight, routes in used])
 
 
 def traced_routes(roads: Roads, hour: int, arcs: list[Arc], arc_flow: Floats) -> Routes:
@@ -78,5 +68,5 @@ def traced_routes(roads: Roads, hour: int, arcs: list[Arc], arc_flow: Floats) ->
         station=np.array([max(arc.station for arc in path) for path in paths], dtype=np.int64),
         flow=np.array(flows, dtype=float),
         start=np.cumsum([0, *map(len, paths)]),
-        links=np.array([arc.link for path in paths for arc in path], dtype=np.int64),
+        links=np.array([arc.link for path in paths for arc in path], dtype=np.int32),
     )

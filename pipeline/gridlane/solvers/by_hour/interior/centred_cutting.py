@@ -63,7 +63,7 @@ def _price_routes(
 ) -> float:
     """Return the mixture's bound. The drivers' response joins the master if it is worth it."""
     (pool,), prices = cutter.master.pools, mixture.station_prices
-    _, road_bound, column = pool.respond(cutter.master.model.roads, 0, prices, 0.03 * gap)
+    (_, road_bound), column = pool.respond(cutter.master.model.roads, 0, prices, 0.03 * gap)
     paid = min(known.cost + prices @ known.load_mw for known in pool.route_columns)
     saving = float(paid - column.cost - prices @ column.load_mw)
     if saving > 0.02 * tolerance:

@@ -13,7 +13,6 @@ import time
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
 
 from gridlane.arrays import Bools, Floats, Ints
 from gridlane.solvers.checks import fail
@@ -219,6 +218,8 @@ class Projection:
         moves, free, signed = self._rows, rows[two_sided], rows[~two_sided]
         weights, inverse = np.zeros((len(moves), len(rows))), np.linalg.pinv(moves[free])
         if signed.size:
+            from scipy.optimize import nnls  # here, since it is slow to import
+
             rest = moves - moves @ inverse @ moves[free]
             weights[:, ~two_sided] = [nnls(rest[signed].T, row, maxiter=1000)[0] for row in rest]
         weights[:, two_sided] = (moves - weights @ moves[rows]) @ inverse
