@@ -5,11 +5,13 @@ h(λ) is λ × net demand plus each piece's capacity × min(0, its margin at λ)
 the pieces' costs and ±lost_load, and given λ each error gains linearly in its σ.
 """
 
+import math
+import threading
 from typing import NamedTuple
 
 import numpy as np
 
-from gridlane.arrays import Floats, Ints
+from gridlane.arrays import Bools, Floats, Ints
 from gridlane.formulation import Model
 from gridlane.formulation.grid import Tree, root_tree
 from gridlane.solvers.subproblems.budget_sets import BudgetSets
@@ -17,6 +19,8 @@ from gridlane.solvers.subproblems.cuts import Cuts, ExactSubproblem, Findings
 from gridlane.solvers.subproblems.hourly_lp import confirm
 from gridlane.solvers.subproblems.tree.kernels import recursion as kernel
 from gridlane.solvers.subproblems.tree.tangents import bus_demand, slopes_at
+
+_workspace = threading.local()
 
 
 class PriceLevels:
@@ -50,18 +54,22 @@ class Worst(NamedTuple):
 
 
 class TreeProgramme:
-    """The steps of the dynamic programme for one feeder, and room for its tables."""
+    """The steps of the dynamic programme for one feeder."""
 
-    def __init__(self, model: Model, budgets: Floats) -> None:
+    def __init__(
+        self, model: Model, budgets: Floats, movable: Bools, *, any_smaller: bool = False
+    ) -> None:
+        """Only the `movable` errors take part. `any_smaller` allows `maximise` lower budgets."""
         self.tree = root_tree(model.grid)
         self.error_bus = model.grid.site_bus[model.layout.error_sites]
-        self._nodes = _programme_nodes(self.tree, self.error_bus)
-        budgets = np.minimum(budgets, len(self.error_bus))
+        self._nodes = _programme_nodes(self.tree, np.where(movable, self.error_bus, -1))
+        budgets = np.minimum(budgets, movable.sum())
         self.units = np.floor(budgets).astype(np.int64)
         self.fractions, layers = np.unique(np.r_[0, budgets - self.units], return_inverse=True)
-        self.layers = layers[1:]
-        self._start = kernel.table_rows(self._nodes, int(self.units.max()))
-        self._room = np.zeros(0)
+        self.layers, most = layers[1:], int(self.units.max())
+        self._start = kernel.table_rows(self._nodes, most)
+        asked = np.arange(most + 1) if any_smaller else self.units
+        self._needed = kernel.needed_rows(self._nodes, self._start, asked)
 
     def maximise(
         self, levels: PriceLevels, bus_value: Floats, gain: Floats, limit: Floats, *wanted: Ints
@@ -69,17 +77,22 @@ class TreeProgramme:
         """The worst case of each budget, or of the (layers, units) in `wanted`."""
         layers, units = wanted or (self.layers, self.units)
         shape = len(self.fractions), int(self._start[-1]), len(levels.prices)
-        size = shape[0] * shape[1] * shape[2]
-        if len(self._room) < size:
-            self._room = np.empty(size)
-        tables = self._room[:size].reshape(shape)
+        tables = _room(shape)
         worst = Worst(
             *(np.zeros((2, len(units), *more)) for more in ((), limit.shape, gain.shape[:1]))
         )
         feeder = self._nodes, self._start, limit, levels.prices, gain, self.fractions
-        kernel.fill_tables(*feeder, bus_value, tables)
+        kernel.fill_tables(*feeder, bus_value, self._needed, tables)
         kernel.trace_back(*feeder, tables, layers, units, levels.market, *worst)
         return worst
+
+
+def _room(shape: tuple[int, int, int]) -> Floats:
+    """This thread's tables. Fresh memory for each call would take longer than filling it."""
+    size = math.prod(shape)
+    if len(getattr(_workspace, "cells", ())) < size:
+        _workspace.cells = np.zeros(size)
+    return _workspace.cells[:size].reshape(shape)
 
 
 class TreeRecursion(ExactSubproblem):
@@ -87,15 +100,17 @@ class TreeRecursion(ExactSubproblem):
 
     def __init__(self, model: Model, sets: BudgetSets) -> None:
         self._model, self._deviation = model, sets.deviation
-        self._programme = TreeProgramme(model, sets.budgets)
+        patterns, of_hour = np.unique(sets.deviation > 0, axis=0, return_inverse=True)
+        programmes = [TreeProgramme(model, sets.budgets, movable) for movable in patterns]
+        self._programmes = [programmes[at] for at in of_hour]
         self._levels = [PriceLevels(model, hour) for hour in range(model.hours)]
 
     def search(self, state: Floats, eta: Floats) -> Findings:
         model, deviation = self._model, self._deviation
         values, prices, sigma = self._maximise(state, eta)
         hour, _, in_set = found = np.nonzero(np.isfinite(values))
-        slopes, sigma = slopes_at(model, hour, prices[found]), sigma[found] * (deviation[hour] > 0)
-        cuts = Cuts(hour, in_set, np.zeros(len(hour)), *slopes, sigma)
+        slopes = slopes_at(model, hour, prices[found])
+        cuts = Cuts(hour, in_set, np.zeros(len(hour)), *slopes, sigma[found])
         return Findings(values.max(axis=1), cuts.through(values[found], state, deviation, eta))
 
     def verify(self, state: Floats, eta: Floats, cuts: Cuts) -> Floats:
@@ -109,7 +124,7 @@ class TreeRecursion(ExactSubproblem):
 
     def _maximise(self, state: Floats, eta: Floats) -> Worst:
         """Each field with the hour in front."""
-        model, programme, deviation = self._model, self._programme, self._deviation
+        model, deviation = self._model, self._deviation
         demand = bus_demand(model, state)
         capacity = np.ascontiguousarray(model.pieces.capacity + (model.pieces.by_state @ state.T).T)
         hourly = [
@@ -119,13 +134,16 @@ class TreeRecursion(ExactSubproblem):
                 levels.gains(deviation[hour], eta[hour]),
                 programme.tree.limit,
             )
-            for hour, levels in enumerate(self._levels)
+            for hour, (programme, levels) in enumerate(zip(self._programmes, self._levels, strict=True))
         ]
         return Worst(*map(np.array, zip(*hourly, strict=True)))
 
 
 def _programme_nodes(tree: Tree, error_bus: Ints) -> Ints:
-    """Nodes (kind, first, second), each after its operands; the last is the root."""
+    """Nodes (kind, first, second), each after its operands; the last is the root.
+
+    An error at bus −1 is left out.
+    """
     nodes: list[tuple[int, int, int]] = []
 
     def add(kind: int, first: int, second: int = 0) -> int:

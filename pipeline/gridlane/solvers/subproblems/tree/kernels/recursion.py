@@ -7,7 +7,7 @@ no more; layer f may also put `fractions[f]` on one further error.
 
 import numpy as np
 
-from gridlane.arrays import Floats, Ints
+from gridlane.arrays import Bools, Floats, Ints
 from gridlane.compiling import compiled, inner
 
 BUS, ERROR, LINE, JOIN = range(4)
@@ -28,6 +28,24 @@ def table_rows(programme: Ints, most_units: int) -> Ints:
             units[node] = min(units[first] + units[second], most_units)
         start[node + 1] = start[node] + units[node] + 1
     return start
+
+
+@compiled
+def needed_rows(programme: Ints, start: Ints, root_units: Ints) -> Bools:
+    """The rows that the root's rows for `root_units` rest on. Near the root, they are few."""
+    needed = np.zeros(start[-1], np.bool_)
+    for units in root_units:
+        needed[start[-2] + units] = True
+    for node in range(len(programme) - 1, -1, -1):
+        kind, first, second = programme[node, 0], programme[node, 1], programme[node, 2]
+        for units in range(start[node + 1] - start[node]):
+            if needed[start[node] + units] and kind == LINE:
+                needed[start[first] + units] = True
+            elif needed[start[node] + units] and kind == JOIN:
+                fewest = max(0, units - (start[second + 1] - start[second] - 1))
+                for left in range(fewest, min(units + 1, start[first + 1] - start[first])):
+                    needed[start[first] + left] = needed[start[second] + units - left] = True
+    return needed
 
 
 @compiled
@@ -57,49 +75,85 @@ def fill_tables(
     gain: Floats,
     fractions: Floats,
     bus_value: Floats,
+    needed: Bools,
     tables: Floats,
 ) -> None:
     """Run from the leaves to the root. `gain[error, level]` is signed, per unit of σ."""
     for node in range(len(programme)):
         kind, first, second = programme[node, 0], programme[node, 1], programme[node, 2]
+        own = slice(start[node], start[node + 1])
         for layer in range(len(fractions)):
-            for units in range(start[node + 1] - start[node]):
-                row = tables[layer, start[node] + units]
-                if kind == BUS:
-                    for level in range(len(levels)):
-                        row[level] = bus_value[first, level]
-                elif kind == ERROR:
+            rows = tables[layer, own]
+            if kind == BUS:
+                for level in range(len(levels)):
+                    rows[0, level] = bus_value[first, level]
+            elif kind == ERROR:
+                for units in range(len(rows)):
                     spent = 1.0 if units else fractions[layer]
                     for level in range(len(levels)):
-                        row[level] = spent * abs(gain[first, level])
-                elif kind == LINE:
-                    _pass_line(row, tables[layer, start[first] + units], levels, limit[second])
-                else:
-                    row[:] = -np.inf
-                    fewest = max(0, units - (start[second + 1] - start[second] - 1))
-                    for left in range(fewest, min(units + 1, start[first + 1] - start[first])):
-                        one, other = start[first] + left, start[second] + units - left
-                        _raise_to_sum(row, tables[layer, one], tables[0, other])
-                        if layer:
-                            _raise_to_sum(row, tables[0, one], tables[layer, other])
+                        rows[units, level] = spent * abs(gain[first, level])
+            elif kind == LINE:
+                _pass_line(rows, tables[layer, start[first] :], levels, limit[second])
+            else:
+                one = slice(start[first], start[first + 1])
+                other = slice(start[second], start[second + 1])
+                _join(rows, tables[layer, one], tables[0, other], needed[own], False)
+                if layer:
+                    _join(rows, tables[0, one], tables[layer, other], needed[own], True)
 
 
 @inner
-def _pass_line(row: Floats, child: Floats, levels: Floats, limit: float) -> None:
-    row[0] = best = child[0]
-    for level in range(1, len(levels)):
-        best -= limit * (levels[level] - levels[level - 1])
-        row[level] = best = child[level] if child[level] > best else best
-    for level in range(len(levels) - 2, -1, -1):
-        best -= limit * (levels[level + 1] - levels[level])
-        row[level] = best = row[level] if row[level] > best else best
+def _pass_line(rows: Floats, child: Floats, levels: Floats, limit: float) -> None:
+    """The price may change along a line, for the line's limit times the change.
+
+    Each level waits for its neighbour, so the processor is given four rows to work on at once.
+    """
+    last, width = len(rows) - 1, np.uint64(len(levels))  # unsigned indices skip a sign check
+    one = np.uint64(1)
+    for top in range(0, len(rows), 4):
+        a, b = np.uint64(top), np.uint64(min(top + 1, last))
+        c, d = np.uint64(min(top + 2, last)), np.uint64(min(top + 3, last))
+        best_a = best_b = best_c = best_d = -np.inf
+        for level in range(width):
+            fall = limit * (levels[level] - levels[level - one]) if level else 0.0
+            rows[a, level] = best_a = _larger(child[a, level], best_a - fall)
+            rows[b, level] = best_b = _larger(child[b, level], best_b - fall)
+            rows[c, level] = best_c = _larger(child[c, level], best_c - fall)
+            rows[d, level] = best_d = _larger(child[d, level], best_d - fall)
+        for back in range(one, width):
+            level = width - one - back
+            fall = limit * (levels[level + one] - levels[level])
+            best_a, best_b = _larger(rows[a, level], best_a - fall), _larger(rows[b, level], best_b - fall)
+            best_c, best_d = _larger(rows[c, level], best_c - fall), _larger(rows[d, level], best_d - fall)
+            rows[a, level], rows[b, level], rows[c, level], rows[d, level] = best_a, best_b, best_c, best_d
 
 
 @inner
-def _raise_to_sum(row: Floats, one: Floats, other: Floats) -> None:
-    for level in range(len(row)):
-        total = one[level] + other[level]
-        row[level] = total if total > row[level] else row[level]
+def _larger(one: float, other: float) -> float:
+    return one if one > other else other
+
+
+@inner
+def _join(rows: Floats, one: Floats, other: Floats, needed: Bools, filled: bool) -> None:
+    """Row u becomes the best sum of a row k of `one` and the row u − k of `other`.
+
+    If `filled`, what the rows hold counts too. Four sums a pass spare most of the memory traffic.
+    """
+    width, index = np.uint64(rows.shape[1]), np.uint64
+    for units in range(len(rows)):
+        if not needed[units]:
+            continue
+        fewest, most, u = max(0, units - len(other) + 1), min(units, len(one) - 1), index(units)
+        if not filled:
+            for level in range(width):
+                rows[u, level] = -np.inf
+        for left in range(fewest, most + 1, 4):
+            a, b = index(left), index(min(left + 1, most))
+            c, d = index(min(left + 2, most)), index(min(left + 3, most))
+            for level in range(width):
+                lower = _larger(one[a, level] + other[u - a, level], one[b, level] + other[u - b, level])
+                upper = _larger(one[c, level] + other[u - c, level], one[d, level] + other[u - d, level])
+                rows[u, level] = _larger(_larger(lower, upper), rows[u, level])
 
 
 @compiled
