@@ -98,7 +98,7 @@ class _Exchange:
     """The LP over moves that conserve flow and leave every link's time as it is.
 
     Only a link of constant time may change its total flow. The first rows are the stations' loads,
-    and the first columns are their chords. Each move has a column forwards and one backwards, so
+    and the first columns are their chords. Each move has a column for each way that it can go, so
     that a vertex leaves most of them at 0.
     """
 
@@ -113,16 +113,15 @@ class _Exchange:
         )
         balances = balances[np.flatnonzero(np.diff(balances.indptr))]
         chords = sparse.kron(sparse.eye_array(stations), -np.ones((1, _CHORDS)), format="csc")
-        matrix = sparse.block_array(
-            [[chords, stops, -stops], [None, balances, -balances]], format="csc"
-        )
+        each, room = sparse.eye_array(len(moves.lower)), np.r_[moves.upper, -moves.lower] / unit
+        self._ways = ways = sparse.hstack([each, -each], "csc")[:, room > 0]  # [move, column]
+        matrix = sparse.block_array([[chords, stops @ ways], [None, balances @ ways]], format="csc")
 
         lp = highspy.HighsLp()
         lp.num_row_, lp.num_col_ = matrix.shape
         most = _MOST_MOVED * self._first_loads.sum()
-        room = np.r_[np.zeros(chords.shape[1]), moves.upper, -moves.lower] / unit
         lp.col_cost_ = lp.col_lower_ = np.zeros(lp.num_col_)
-        lp.col_upper_ = np.minimum(room, most)
+        lp.col_upper_ = np.r_[np.zeros(chords.shape[1]), np.minimum(room[room > 0], most)]
         lp.row_lower_ = lp.row_upper_ = np.zeros(lp.num_row_)
         lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
         lp.a_matrix_.value_ = matrix.data
@@ -146,9 +145,8 @@ class _Exchange:
             highs.setOptionValue("solver", method)
             if run_alone(highs, cutoff()) == highspy.HighsModelStatus.kOptimal:
                 values = np.array(highs.getSolution().col_value)
-                forwards, backwards = values[count:].reshape(2, -1)
                 loads = lowest + values[:count].reshape(-1, _CHORDS).sum(axis=1)
-                return loads, forwards - backwards
+                return loads, self._ways @ values[count:]
             check_cutoff("splitting the charging evenly among the stations")
             highs.clearSolver()
         return None

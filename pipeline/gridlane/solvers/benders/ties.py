@@ -23,6 +23,7 @@ _DAY_AHEAD_WEIGHT = _RISK_WEIGHT + _FORECAST_WEIGHT
 _STATION_WEIGHT = 0.01  # per MW
 _NO_GAIN = 1e-5
 _MOST_ROUNDS = 25
+_TRIAL_ROUNDS = 5
 _STEEPEST_EDGE = {"simplex_dual_edge_weight_strategy": 2}  # pays on a long solve of short rows
 _PRIMAL_SIMPLEX = {"simplex_strategy": 4}  # new columns leave the basis feasible
 
@@ -41,6 +42,7 @@ def break_ties(
     if not cutter.separation.dense:
         master.problem.set_options(**_STEEPEST_EDGE)
     tidier = CuttingPlanes(master, cutter.subproblem, cutter.separation)
+    excess: list[float] = []
     for _ in range(_MOST_ROUNDS):
         if time.time() >= deadline:
             break
@@ -54,9 +56,17 @@ def break_ties(
                 return candidate
             other, _ = tidier.assess(tidier.schedule_near(evened.point))
             return other if other.cost <= best.cost + allowance else candidate
-        if not tidier.add(cuts, trial):
+        excess.append(candidate.cost - best.cost)
+        if (cutter.separation.dense and _is_hopeless(excess, allowance)) or not tidier.add(
+            cuts, trial
+        ):
             break
     return best
+
+
+def _is_hopeless(excess: list[float], allowance: float) -> bool:
+    """Whether the rounds so far lower the cost much too slowly, as they do with many errors."""
+    return len(excess) >= _TRIAL_ROUNDS and min(excess) > max(0.7 * excess[0], 20 * allowance)
 
 
 def _weigh_ties(master: Master) -> None:

@@ -4,6 +4,7 @@ Hours meet only through storage and flexible load. Each pass fixes those, solves
 separate tasks, and moves on by a level method over the tangents that they return.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -22,7 +23,8 @@ from gridlane.solvers.subproblems.cuts import Atoms, Cuts, MapHours
 from gridlane.solvers.target import Target
 
 _FIRST_GAP = 2e-3  # a rough pass first, so that a time limit is shared among the hours
-_HOURS_SHARE = 0.6  # of the gap; the rest is for the coordination
+_NEARLY_FINAL = 4
+_HOURS_SHARE = 0.8  # of the gap; the rest is for the coordination
 _MOST_PASSES = 40
 
 
@@ -40,6 +42,12 @@ def solve_split(
     day = _Day(model, risk, start, pools, map_hours)
     scale = max(abs(certain.best.cost), 0.1 * np.abs(certain.best.hourly_cost).sum(), 1)
     accuracy, bound = _FIRST_GAP * scale, certain.bound
+    # A second pass has its own cost, which a rough one that is nearly the last would not repay.
+    if (
+        accuracy < _NEARLY_FINAL * (last := _HOURS_SHARE * target.tolerance(scale))
+        and target.deadline == math.inf
+    ):
+        accuracy = min(accuracy, last)
     best, hours = day.solve(
         start.shifting, [], accuracy, target, tidy=target.tolerance(scale) > accuracy
     )

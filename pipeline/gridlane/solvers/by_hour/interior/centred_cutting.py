@@ -15,8 +15,8 @@ from gridlane.solvers.subproblems.cuts import Cuts
 from gridlane.solvers.target import Target
 
 _STEPS = (0.1, 0.5)  # where to cut, from the best point towards the path's
-_PATH_SHARE = 0.6  # the path's own duality gap, as a share of the true gap
-_ROUNDS_BETWEEN_PRICINGS = 3
+_PATH_SHARE = 0.9  # the path's own duality gap, as a share of the true gap
+_ROUNDS_BETWEEN_PRICINGS = 6
 _STALLED_ROUNDS = 30  # plus one for each column, since no bound moves until cuts surround the start
 _CUTS_HANDED_ON = 2  # for each column
 

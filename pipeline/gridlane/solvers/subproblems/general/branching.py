@@ -45,7 +45,9 @@ class Branching:
         self._state, self._set, self._lost_load = state, errors, model.lost_load
         self._lp = HourlyLP(model.dispatches[0])
         self._restriction = Restriction(model, errors.deviation)
-        self._programme = TreeProgramme(model, np.array([errors.budget]), errors.reach.sum(axis=0) > 0, any_smaller=True)
+        self._programme = TreeProgramme(
+            model, np.array([errors.budget]), errors.reach.sum(axis=0) > 0, any_smaller=True
+        )
         self._levels = PriceLevels(model, 0)
         capacity = model.pieces.capacity[0] + model.pieces.by_state @ state
         self._bus_value = self._levels.bus_values(bus_demand(model, state), capacity)

@@ -134,7 +134,9 @@ class TreeRecursion(ExactSubproblem):
                 levels.gains(deviation[hour], eta[hour]),
                 programme.tree.limit,
             )
-            for hour, (programme, levels) in enumerate(zip(self._programmes, self._levels, strict=True))
+            for hour, (programme, levels) in enumerate(
+                zip(self._programmes, self._levels, strict=True)
+            )
         ]
         return Worst(*map(np.array, zip(*hourly, strict=True)))
 

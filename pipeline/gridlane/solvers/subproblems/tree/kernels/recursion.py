@@ -123,9 +123,20 @@ def _pass_line(rows: Floats, child: Floats, levels: Floats, limit: float) -> Non
         for back in range(one, width):
             level = width - one - back
             fall = limit * (levels[level + one] - levels[level])
-            best_a, best_b = _larger(rows[a, level], best_a - fall), _larger(rows[b, level], best_b - fall)
-            best_c, best_d = _larger(rows[c, level], best_c - fall), _larger(rows[d, level], best_d - fall)
-            rows[a, level], rows[b, level], rows[c, level], rows[d, level] = best_a, best_b, best_c, best_d
+            best_a, best_b = (
+                _larger(rows[a, level], best_a - fall),
+                _larger(rows[b, level], best_b - fall),
+            )
+            best_c, best_d = (
+                _larger(rows[c, level], best_c - fall),
+                _larger(rows[d, level], best_d - fall),
+            )
+            rows[a, level], rows[b, level], rows[c, level], rows[d, level] = (
+                best_a,
+                best_b,
+                best_c,
+                best_d,
+            )
 
 
 @inner
@@ -151,8 +162,12 @@ def _join(rows: Floats, one: Floats, other: Floats, needed: Bools, filled: bool)
             a, b = index(left), index(min(left + 1, most))
             c, d = index(min(left + 2, most)), index(min(left + 3, most))
             for level in range(width):
-                lower = _larger(one[a, level] + other[u - a, level], one[b, level] + other[u - b, level])
-                upper = _larger(one[c, level] + other[u - c, level], one[d, level] + other[u - d, level])
+                lower = _larger(
+                    one[a, level] + other[u - a, level], one[b, level] + other[u - b, level]
+                )
+                upper = _larger(
+                    one[c, level] + other[u - c, level], one[d, level] + other[u - d, level]
+                )
                 rows[u, level] = _larger(_larger(lower, upper), rows[u, level])
 
 
