@@ -99,6 +99,11 @@ class LinearProblem:
         bounds = _spread(lower, columns.size), _spread(upper, columns.size)
         _check(self._highs.changeColsBounds(columns.size, _flat(columns), *bounds), "set bounds")
 
+    def fix_leading(self, values: Floats) -> None:
+        """Fix the first columns. It is `set_bounds` at half the cost, which tells on a small LP."""
+        columns = np.arange(len(values), dtype=np.int32)
+        _check(self._highs.changeColsBounds(len(values), columns, values, values), "set bounds")
+
     def set_row_bounds(self, rows: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
         bounds = _spread(lower, rows.size), _spread(upper, rows.size)
         _check(self._highs.changeRowsBounds(rows.size, _flat(rows), *bounds), "set row bounds")

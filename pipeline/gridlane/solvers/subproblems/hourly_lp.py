@@ -66,8 +66,7 @@ def confirm(
 
 
 def _solve_at(problem: LinearProblem, state: Floats, error: Floats) -> float:
-    given = np.concatenate([state, error])
-    problem.set_bounds(np.arange(len(given)), given, given)
+    problem.fix_leading(np.concatenate([state, error]))
     return problem.solve()
 
 

@@ -9,6 +9,7 @@ import itertools
 import math
 import time
 from collections.abc import Iterator
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,9 @@ from gridlane.solvers.subproblems.hourly_lp import HourlyLP
 from gridlane.solvers.subproblems.tree.recursion import PriceLevels, TreeProgramme
 from gridlane.solvers.subproblems.tree.tangents import bus_demand
 
+_BISECTIONS = 3
+_value = attrgetter("value")
+
 
 class _Branch(NamedTuple):
     shares: Floats  # of the errors that are set
@@ -34,7 +38,6 @@ class _Branch(NamedTuple):
 class _Bound(NamedTuple):
     value: float
     shares: Floats
-    prices: Floats
     fixing: Fixing
 
 
@@ -52,7 +55,8 @@ class Branching:
         capacity = model.pieces.capacity[0] + model.pieces.by_state @ state
         self._bus_value = self._levels.bus_values(bus_demand(model, state), capacity)
         at_centre = self._levels.gains(errors.deviation, errors.eta) * errors.centre[:, None]
-        np.add.at(self._bus_value, self._programme.error_bus, at_centre)
+        self._at_bus = 1.0 * (np.arange(model.grid.bus_count)[:, None] == self._programme.error_bus)
+        self._bus_value += self._at_bus @ at_centre
         slopes = self._levels.gains(errors.deviation, 0 * errors.eta)
         self._up, self._down = (worth.T for worth in errors.worth(slopes.T))  # [error, level]
         self._better = np.ascontiguousarray(better_move(self._up, self._down))
@@ -84,7 +88,7 @@ class Branching:
         for _ in range(most_branches):
             _, _, branch = heapq.heappop(waiting)
             bounds = self._bounds(branch, tolerance)
-            best = min(bounds, key=lambda bound: bound.value)
+            best = min(bounds, key=_value)
             is_leaf = not (branch.free.any() and (branch.units or branch.layer))
             if is_leaf or best.value <= self.reached + tolerance:
                 closed = max(closed, best.value)
@@ -97,34 +101,46 @@ class Branching:
         self.proven = checked_proof(bound, self.reached, tolerance, self._lost_load)
 
     def _bounds(self, branch: _Branch, tolerance: float) -> list[_Bound]:
-        """With the parent's fixing, then the one for the error that this found, then their mean."""
-        bounds = [self._bound(branch, branch.fixing)]
-        for halfway in (False, True):
-            if bounds[-1].value <= self.reached + tolerance:
+        """With the parent's fixing, then the one for the error that this found.
+
+        The bound is convex in the fixing, so a bisection between the two often finds a lower one.
+        """
+        programme, prices, shares = self._programme, self._levels.prices, branch.shares[:, None]
+        of_set_errors = self._at_bus @ (shares * np.where(shares > 0, self._up, -self._down))
+        bus_value, gain = self._bus_value + of_set_errors, self._better * branch.free[:, None]
+        layer, units, errors = (
+            np.array([branch.layer]),
+            np.array([branch.units]),
+            np.arange(len(gain)),
+        )
+
+        def bound(fixing: Fixing) -> _Bound:
+            fixed = bus_value + fixing.demand[:, None] * prices
+            worst = programme.maximise(self._levels, fixed, gain, fixing.limit, layer, units)
+            side = worst.value.argmax(), 0
+            levels = prices.searchsorted(worst.prices[side][programme.error_bus])
+            moved = worst.sigma[side] * (
+                gain[errors, levels] != 0
+            )  # it also spends where none gains
+            value = float(worst.value[side] + fixing.cost)
+            return _Bound(value, branch.shares + moved, fixing)
+
+        bounds = [bound(branch.fixing)]
+        if bounds[0].value <= self.reached + tolerance:
+            return bounds
+        bounds.append(bound(self.visit(self._set.at(bounds[0].shares))))
+        better, worse = sorted(bounds, key=_value)
+        for _ in range(_BISECTIONS):
+            if better.value <= self.reached + tolerance:
                 break
-            fixing = self.visit(self._set.at(bounds[0].shares))
-            bounds.append(
-                self._bound(branch, fixing.halfway_to(branch.fixing) if halfway else fixing)
-            )
+            bounds.append(middle := bound(better.fixing.halfway_to(worse.fixing)))
+            better, worse = sorted((better, middle), key=_value)
         return bounds
 
-    def _bound(self, branch: _Branch, fixing: Fixing) -> _Bound:
-        bus_value = self._bus_value + np.outer(fixing.demand, self._levels.prices)
-        error_bus, shares = self._programme.error_bus, branch.shares[:, None]
-        np.add.at(bus_value, error_bus, shares * np.where(shares > 0, self._up, -self._down))
-        gain, left = self._better * branch.free[:, None], np.array([[branch.layer], [branch.units]])
-        worst = self._programme.maximise(self._levels, bus_value, gain, fixing.limit, *left)
-        value, prices, moved = (field[worst.value.argmax(), 0] for field in worst)
-        levels = np.searchsorted(self._levels.prices, prices[error_bus])
-        gains = gain[np.arange(len(gain)), levels] != 0  # the recursion also spends where none does
-        return _Bound(float(value + fixing.cost), branch.shares + moved * gains, prices, fixing)
-
     def _children(self, branch: _Branch, one: _Bound, other: _Bound) -> Iterator[_Branch]:
-        """Branch on the error on which two bounds disagree most, weighted by what it is worth."""
-        apart = one.prices - other.prices
-        worth = self._set.deviation * (1 + np.abs(apart - apart.mean())[self._programme.error_bus])
+        """Branch on the error on which two bounds disagree by the most MW."""
         doubt = np.abs(one.shares - other.shares) + 1e-2 * np.abs(one.shares) + 1e-4
-        chosen = np.arange(len(worth)) == (doubt * worth * branch.free).argmax()
+        chosen = np.arange(len(doubt)) == (doubt * self._set.deviation * branch.free).argmax()
         child = branch._replace(free=branch.free & ~chosen)
         yield child
         for sign in np.array([1.0, -1.0])[self._set.reach[:, chosen].any(axis=1)]:

@@ -83,6 +83,14 @@ class HourSearch:
         self._rested = np.where(due, 0, self._rested + 1)
         return best
 
+    def runners_up(self, state: Floats, eta: Floats, count: int) -> Highest:
+        """The next highest tangents of each set, [rank × set]. They give cuts that cost no LP."""
+        gain, values = self._values(state, eta)
+        ranked = np.argsort(-values, axis=0)[np.minimum(np.arange(1, count + 1), len(values) - 1)]
+        sigma = worst_sigma(gain[ranked.ravel()], np.tile(self._budgets, count))
+        value = np.take_along_axis(values, ranked, axis=0).ravel()
+        return Highest(value, self._tangents[ranked.ravel()], sigma)
+
     def explore(self, state: Floats, eta: Floats, random: np.random.Generator) -> None:
         for budget in self._budgets[self._counts]:
             for start in range(_RANDOM_STARTS):
@@ -95,10 +103,14 @@ class HourSearch:
         while (slopes := self.visit(state, worst_sigma(gain[None], budgets)[0])) is not None:
             gain = slopes * self._deviation - eta
 
-    def _highest(self, state: Floats, eta: Floats) -> Highest:
+    def _values(self, state: Floats, eta: Floats) -> tuple[Floats, Floats]:
+        """Each tangent's gain by error, and its highest value by set."""
         gain = self._tangents[:, self._split :] * self._deviation - eta
         nominal = self._tangents[:, 0] + self._tangents[:, 1 : self._split] @ state
-        values = nominal[:, None] - np.sort(-np.abs(gain), axis=1) @ self._spent
+        return gain, nominal[:, None] - np.sort(-np.abs(gain), axis=1) @ self._spent
+
+    def _highest(self, state: Floats, eta: Floats) -> Highest:
+        gain, values = self._values(state, eta)
         top = values.argmax(axis=0)
         self._last_use[top] = self._clock = self._clock + 1
         sigma = worst_sigma(gain[top], self._budgets)

@@ -15,6 +15,7 @@ from gridlane.formulation import Model
 from gridlane.formulation.grid import Grid, root_tree
 
 _NO_EFFECT = 1e-11
+_MOST_SHARE = 1e3  # of what a bus could want to move, which is as good as no limit
 
 
 class Fixing(NamedTuple):
@@ -25,7 +26,7 @@ class Fixing(NamedTuple):
     limit: Floats  # of each bus's line towards the root
 
     def halfway_to(self, other: "Fixing") -> "Fixing":
-        return Fixing(*((mine + theirs) / 2 for mine, theirs in zip(self, other, strict=True)))
+        return Fixing(*[(mine + theirs) / 2 for mine, theirs in zip(self, other, strict=True)])
 
 
 class Restriction:
@@ -36,8 +37,8 @@ class Restriction:
         self._limit = root_tree(grid).limit
         if grid.radial:
             return
-        self._incidence = grid.incidence()
-        effect = np.abs(_flow_per_injection(grid, self._incidence))
+        self._incidence = grid.incidence().toarray()
+        effect = np.abs(_flow_per_injection(grid, grid.incidence()))
         # The room on a line is shared among the buses by how far each could want to move.
         self._need = np.bincount(model.pieces.bus, model.pieces.capacity[0], grid.bus_count)
         np.add.at(self._need, grid.site_bus[model.layout.error_sites], deviation)
@@ -56,9 +57,8 @@ class Restriction:
             flow = dispatch[program.columns["forward"]] - dispatch[program.columns["backward"]]
             demand += flow @ self._incidence
             share = np.maximum(grid.limit - np.abs(flow), 0) / self._loading
-            limit = self._need * np.where(self._affects, share[:, None], np.inf).min(axis=0).clip(
-                max=1e3
-            )
+            least_share = np.where(self._affects, share[:, None], _MOST_SHARE).min(axis=0)
+            limit = self._need * np.minimum(least_share, _MOST_SHARE)
         return Fixing(demand, cost, limit)
 
 

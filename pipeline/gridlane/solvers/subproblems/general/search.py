@@ -19,11 +19,13 @@ from gridlane.solvers.subproblems.general.hour_proof import (
     HourProof,
     prove_hour,
 )
-from gridlane.solvers.subproblems.general.hour_search import HourSearch
+from gridlane.solvers.subproblems.general.hour_search import Highest, HourSearch
 from gridlane.solvers.subproblems.general.support import (
     branching_is_quickest,
     check_errors_are_absorbed,
 )
+
+_RUNNERS_UP = 2  # further cuts for each set, which save more than half of the rounds
 
 
 class SearchThenProve:
@@ -38,19 +40,23 @@ class SearchThenProve:
         self._random = np.random.default_rng(0)
 
     def search(self, state: Floats, eta: Floats) -> Findings:
-        return self._climb(state, eta, lazily=False)
+        hours = zip(self._hours, state, eta, strict=True)
+        return self._findings([search.climb(*hour) for search, *hour in hours])
 
     def screen(self, state: Floats, eta: Floats) -> Findings:
-        return self._climb(state, eta, lazily=True)
+        hours = list(zip(self._hours, state, eta, strict=True))
+        theta, cuts = self._findings([search.climb(*hour, lazily=True) for search, *hour in hours])
+        more = self._findings([search.runners_up(*hour, _RUNNERS_UP) for search, *hour in hours])
+        return Findings(theta, Cuts.join([cuts, more.cuts]))
 
-    def _climb(self, state: Floats, eta: Floats, *, lazily: bool) -> Findings:
-        hours = zip(self._hours, state, eta, strict=True)
-        best = [search.climb(*hour, lazily=lazily) for search, *hour in hours]
-        values, tangents, sigma = map(np.concatenate, zip(*best, strict=True))
-        base, slope, sensitivity = np.split(tangents, [1, 1 + state.shape[1]], axis=1)
-        hour, in_set = np.indices(self._sets.weights.shape).reshape(2, -1)
-        cuts = Cuts(hour, in_set, base[:, 0], slope, sensitivity, sigma)
-        return Findings(values.reshape(len(state), -1), cuts)
+    def _findings(self, hours: list[Highest]) -> Findings:
+        values, tangents, sigma = map(np.concatenate, zip(*hours, strict=True))
+        base, slope, sensitivity = np.split(
+            tangents, [1, 1 + self._model.layout.state_size], axis=1
+        )
+        hour, place = np.indices((len(hours), len(hours[0].value))).reshape(2, -1)
+        cuts = Cuts(hour, place % len(self._sets.budgets), base[:, 0], slope, sensitivity, sigma)
+        return Findings(values.reshape(len(hours), -1), cuts)
 
     def explore(self, state: Floats, eta: Floats, seconds: float) -> Findings:
         deadline = time.time() + seconds

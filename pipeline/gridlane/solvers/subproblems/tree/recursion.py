@@ -78,8 +78,11 @@ class TreeProgramme:
         layers, units = wanted or (self.layers, self.units)
         shape = len(self.fractions), int(self._start[-1]), len(levels.prices)
         tables = _room(shape)
+        wanted_shape = 2, len(units)
         worst = Worst(
-            *(np.zeros((2, len(units), *more)) for more in ((), limit.shape, gain.shape[:1]))
+            np.zeros(wanted_shape),
+            np.zeros((*wanted_shape, len(limit))),
+            np.zeros((*wanted_shape, len(gain))),
         )
         feeder = self._nodes, self._start, limit, levels.prices, gain, self.fractions
         kernel.fill_tables(*feeder, bus_value, self._needed, tables)
