@@ -16,7 +16,7 @@ from gridlane.solvers.risk import Risk, WorstCase
 from gridlane.solvers.subproblems.cuts import MapHours
 from gridlane.solvers.target import Target
 
-_WARM_PATIENCE = 12  # a neighbour's cuts are mostly slack at first, and needed near the end
+_WARM_PATIENCE = 9  # a neighbour's cuts are mostly slack at first, and needed near the end
 
 
 def solve_model(

@@ -15,8 +15,9 @@ _RESOLVED_OFTEN = {"simplex_dual_edge_weight_strategy": 1, "simplex_scale_strate
 
 
 class Blocks:
-    def __init__(self) -> None:
-        self.problem = LinearProblem(**_RESOLVED_OFTEN)
+    def __init__(self, *, perturbed: bool) -> None:
+        perturbation = {"dual_simplex_cost_perturbation_multiplier": float(perturbed)}
+        self.problem = LinearProblem(**_RESOLVED_OFTEN | perturbation)
         self.cost, self.lower, self.upper = np.zeros((3, 0))
 
     def add_columns(

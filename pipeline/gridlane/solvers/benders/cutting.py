@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridlane.solvers.benders.integer.repair import repaired
-from gridlane.solvers.benders.integer.rounding import rounded
+from gridlane.solvers.benders.integer.rounding import rounded, with_shift
 from gridlane.solvers.benders.master import Master, Trial
 from gridlane.solvers.benders.point import Incumbent, Outcome, Point, cheaper
 from gridlane.solvers.benders.routing.pricing import RoutePricing
@@ -102,8 +102,26 @@ class CuttingPlanes:
         for step in self.separation.in_out:
             candidate, cuts = self.assess(centre.towards(trial.point, step), quickly=step < 1)
             best, found = cheaper(best, candidate), [*found, cuts]
+        if hourly_step := self.separation.hourly_step:
+            best, cuts = self._step_by_hour(best, trial.point, hourly_step)
+            found.append(cuts)
         added = self.add(Cuts.join(found).distinct(), trial, tolerance)
         if not added and 1 not in self.separation.in_out:
             candidate, cuts = self.assess(trial.point)
             best, added = cheaper(best, candidate), self.add(cuts, trial, tolerance)
         return best, added
+
+    def _step_by_hour(self, best: Incumbent, aim: Point, step: float) -> tuple[Incumbent, Cuts]:
+        """Step towards `aim` in the hours where that pays, so that no hour holds back the others.
+
+        The shifts must stay for that. Where more than they tie the hours, all step or none. So
+        they do after a mere search, since each hour would pick the value that missed the most.
+        """
+        master, model, point = self.master, self.master.model, best.point.towards(aim, step)
+        tied = model.has_side_rows or model.layout.choosers or master.risk.tail
+        if tied or not (model.shifting and self.subproblem.exact):
+            candidate, cuts = self.assess(point, quickly=True)
+            return cheaper(best, candidate), cuts
+        point = with_shift(model, point, master.shift_of(best.point))
+        candidate, cuts = self.assess(point, quickly=True)
+        return best.with_hours_of(candidate, candidate.hourly_cost < best.hourly_cost), cuts

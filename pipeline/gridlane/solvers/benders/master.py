@@ -47,7 +47,7 @@ class Master(Blocks):
     """θ is unbounded until it has cuts or scenarios."""
 
     def __init__(self, model: Model, risk: Risk, pools: list[HourPool]) -> None:
-        super().__init__()
+        super().__init__(perturbed=risk.separation.perturbed)
         self.model, self.risk, self.pools = model, risk, pools
         hours, sets = risk.weights.shape
         unshared = np.zeros((hours, 0), dtype=np.int64)

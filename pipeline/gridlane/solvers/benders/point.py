@@ -58,7 +58,7 @@ class Incumbent:
         return self.point.shifting_cost + float(self.hourly_cost.sum())
 
     def with_hours_of(self, other: "Incumbent", hours: Bools) -> "Incumbent":
-        """Take some hours from an incumbent that has the same shifts."""
+        """Take some hours from an incumbent whose hours have the same shifts."""
         mine, theirs = self.point.aligned_with(other.point)
         mixed = {name: np.where(hours, theirs[name].T, mine[name].T).T for name in _HOURLY}
         risk_terms = np.where(hours, other.risk_terms, self.risk_terms)

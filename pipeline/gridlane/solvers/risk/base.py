@@ -22,10 +22,13 @@ class Separation:
     """Where cuts are taken and how long they are kept. The default is plain Benders."""
 
     in_out: tuple[float, ...] = (1.0,)  # shares of the way from the incumbent to the master's point
+    hourly_step: float | None = None  # one more such share, which each hour may take or leave
     reach: float = math.inf  # of the trust region on η
     patience: float = math.inf  # rounds for which a slack cut stays
     scenarios: bool = False  # column-and-constraint generation: whole dispatches in place of cuts
     dense: bool = False  # whether the cuts have many entries
+    # HiGHS jitters the costs against degeneracy, which makes η jump between equally good vertices.
+    perturbed: bool = True
 
 
 class Multipliers(NamedTuple):

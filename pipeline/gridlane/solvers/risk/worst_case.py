@@ -64,7 +64,7 @@ class WorstCase(Risk):
             return Separation(scenarios=True, dense=dense)
         if dense:
             return Separation(in_out=(0.03, 0.1, 0.3), reach=0.1, patience=8, dense=True)
-        return Separation(in_out=(0.2, 0.6), reach=0.1, patience=5)
+        return Separation(in_out=(0.2,), hourly_step=0.7, reach=0.1, patience=5, perturbed=False)
 
     def subproblem(self, model: Model, algorithm: str, map_hours: MapHours) -> Subproblem:
         if self.is_nominal:
