@@ -44,7 +44,7 @@ def _certifying_round() -> dict:
                     for task in tasks
                 ]
                 started = time.perf_counter()
-                HourMap(client)(prove_hour, sent)
+                list(HourMap(client)(prove_hour, sent))
                 by_workers[workers] = time.perf_counter() - started
     return {
         name: {"one_worker": taken[1], "two_workers": taken[2], "speedup": taken[1] / taken[2]}

@@ -6,7 +6,7 @@ whose results are remembered.
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
@@ -21,11 +21,15 @@ class CutOff(Exception):
     """The cutoff has passed in a step that has no partial result. Its text is the activity."""
 
 
+def silent(activity: str) -> None:
+    """Shows nothing."""
+
+
 @dataclass(frozen=True)
 class Pace:
     threads: Callable[[], int] = lambda: 1  # asked only when needed, as counting cores is slow
     cutoff: float = math.inf  # seconds since the epoch
-    show: Callable[[str], None] = lambda _: None
+    show: Callable[[str], None] = silent
 
 
 _pace = ContextVar("pace", default=Pace())  # noqa: B039 - it is frozen
@@ -42,7 +46,7 @@ def paced(**changes: Any) -> Iterator[None]:
 
 
 def report(activity: str) -> None:
-    """Say what the solve is doing, in words that complete "It is ..."."""
+    """Say what the solve is doing, in words such as "building the model"."""
     _pace.get().show(activity)
 
 
@@ -55,20 +59,26 @@ def check_cutoff(activity: str) -> None:
         raise CutOff(activity)
 
 
+def counted(results: Iterable[_Result], total: int, activity: str) -> list[_Result]:
+    """Collect results that come one by one, and report only how many have come."""
+    show, done = _pace.get().show, []
+    show(f"{activity}, 0 of {total} done")
+    with paced(show=silent):
+        for result in results:
+            done.append(result)
+            show(f"{activity}, {len(done)} of {total} done")
+    return done
+
+
 def map_on_threads(
     function: Callable[[_Item], _Result], items: Sequence[_Item], activity: str
 ) -> list[_Result]:
-    """For work that mostly runs outside Python's lock. Reports how many items are done."""
-    threads, results = min(_pace.get().threads(), len(items)), []
-    pool = ThreadPoolExecutor(threads) if threads > 1 else None
+    """For work that mostly runs outside Python's lock."""
+    if (threads := min(_pace.get().threads(), len(items))) < 2:
+        return counted(map(function, items), len(items), activity)
+    pool = ThreadPoolExecutor(threads)
     try:
-        started = (
-            [pool.submit(copy_context().run, function, item) for item in items] if pool else []
-        )
-        for at, item in enumerate(items):
-            report(f"{activity}, {at} of {len(items)} done")
-            results.append(started[at].result() if pool else function(item))
+        started = [pool.submit(copy_context().run, function, item) for item in items]
+        return counted((future.result() for future in started), len(items), activity)
     finally:
-        if pool:
-            pool.shutdown(cancel_futures=True)
-    return results
+        pool.shutdown(cancel_futures=True)

@@ -12,6 +12,7 @@ from gridlane.formulation.first_stage import compile_first_stage
 from gridlane.formulation.grid import reduce_grid
 from gridlane.formulation.layout import Layout
 from gridlane.methods import find_method
+from gridlane.pace import report
 from gridlane.results import Solution
 from gridlane.solvers.benders.integer.repair import check_feasible, limits_charging
 from gridlane.solvers.benders.routing.reachable import ReachableLoads
@@ -42,6 +43,7 @@ def solve_case(
     model = build_model(case, extra)
     risk, target = chosen.risk(case, model), Target.of(case, model, started - spent)
     run = solve_model(model, risk, target, chosen.algorithm(case), map_hours, warm)
+    report("checking the schedule")
     return assemble(case, method, model, risk, run, target, started)
 
 

@@ -10,6 +10,8 @@ import numpy as np
 from gridlane.case import Case
 from gridlane.formulation import Model
 
+_GRACE_SECONDS = 1.0
+
 
 class PowerScale(NamedTuple):
     """Keeps the gap meaningful where driving is nearly all of the objective."""
@@ -30,6 +32,7 @@ class Target:
     scale: float | None = None  # what the gap is a share of; by default the cost itself
     unit: float = 1.0  # one unit of money: the gap is never a share of less
     power: PowerScale | None = None
+    end: float = math.inf  # of the whole solve's time limit; `deadline` may be that of one step
 
     @classmethod
     def of(cls, case: Case, model: Model, started: float) -> "Target":
@@ -38,7 +41,8 @@ class Target:
             road_term = sum(roads.link_costs(flows.link_flow).sum() for flows in roads.nominal)
             turnover = max(_turnover(case, model), unit)
             power = PowerScale(turnover, float(road_term), solver.power_gap / solver.gap)
-        return cls(solver.gap, started + (solver.time_limit or math.inf), unit=unit, power=power)
+        end = started + (solver.time_limit or math.inf)
+        return cls(solver.gap, end, unit=unit, power=power, end=end)
 
     def tolerance(self, cost: float) -> float:
         """How far apart the bounds may be, if the upper one is `cost`."""
@@ -58,6 +62,10 @@ class Target:
     def hurried(self, share: float) -> "Target":
         """The same gap in a share of the time that is left."""
         return replace(self, deadline=time.time() + share * self.seconds_left)
+
+    def with_grace(self) -> float:
+        """When to break off a step that starts now and has no partial result, such as an LP."""
+        return max(self.end, time.time()) + _GRACE_SECONDS
 
     @property
     def seconds_left(self) -> float:

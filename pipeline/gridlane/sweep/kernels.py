@@ -14,7 +14,7 @@ import filelock
 
 from gridlane import scheduling
 from gridlane.case import Case, load_case
-from gridlane.pace import paced
+from gridlane.pace import paced, silent
 
 _PATIENCE_SECONDS = 60.0  # after that the other process may be frozen
 _SITE = {"name": "A", "bus": 1, "exchange_mw": 5, "load_mw": 1}
@@ -69,6 +69,6 @@ def _exercise(part: str) -> None:
     method, sections = _PARTS[part]
     case = load_case({"market": {"price": [50]}} | sections)
     # If the solver is at fault, the real solve will say so.
-    with suppress(Exception), paced(show=lambda _: None):
+    with suppress(Exception), paced(show=silent):
         scheduling.solve_case(case, method)
     _loaded.add(part)

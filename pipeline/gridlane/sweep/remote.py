@@ -4,7 +4,7 @@ import pickle
 import threading
 import uuid
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from typing import TYPE_CHECKING, Any
 
@@ -110,9 +110,9 @@ class HourMap:
         secede()
         return cls(client)
 
-    def __call__(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+    def __call__(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
         started = [(self._submit(function, item), item) for item in items]
-        return [self._finish(future, function, item) for future, item in started]
+        return (self._finish(future, function, item) for future, item in started)
 
     def _submit(self, function: Callable[[Any], Any], item: Any) -> "Future":
         return submit(self._client, "gridlane-hour", function, item, priority=_HOUR_PRIORITY)

@@ -13,6 +13,7 @@ from gridlane.arrays import Floats, Ints
 from gridlane.exceptions import SolverError
 from gridlane.formulation import Program
 from gridlane.highs_threads import run_alone
+from gridlane.pace import CutOff
 
 _Status = highspy.HighsModelStatus
 _NO_INDEX = np.zeros(0, dtype=np.int32)
@@ -120,16 +121,21 @@ class LinearProblem:
             _check(twin._highs.setBasis(basis), "copy a basis")
         return twin
 
-    def solve(self) -> float:
-        """The least cost. If HiGHS finds no optimum, its other methods are tried first."""
-        status = run_alone(self._highs)
+    def solve(self, deadline: float = math.inf) -> float:
+        """The least cost. If HiGHS finds no optimum, its other methods are tried first.
+
+        Raises `CutOff` at the deadline, which is in seconds since the epoch.
+        """
+        status = run_alone(self._highs, deadline)
         for method in ("simplex", "ipm"):
-            if status == _Status.kOptimal:
+            if status == _Status.kOptimal or (status == _Status.kTimeLimit and deadline < math.inf):
                 break
             self._highs.clearSolver()
             self.set_options(solver=method, presolve="off", simplex_scale_strategy=2)
-            status = run_alone(self._highs)
+            status = run_alone(self._highs, deadline)
             self.set_options(solver="choose")
+        if status == _Status.kTimeLimit and deadline < math.inf:
+            raise CutOff("solving a linear program")
         self._expect(status, _Status.kOptimal)
         return self._highs.getObjectiveValue()
 

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridlane.pace import CutOff, report
 from gridlane.solvers.benders.integer.repair import repaired
 from gridlane.solvers.benders.integer.rounding import rounded, with_shift
 from gridlane.solvers.benders.master import Master, Trial
-from gridlane.solvers.benders.point import Incumbent, Outcome, Point, cheaper
+from gridlane.solvers.benders.point import Duals, Incumbent, Outcome, Point, cheaper
 from gridlane.solvers.benders.routing.pricing import RoutePricing
 from gridlane.solvers.benders.trust_region import TrustRegion
 from gridlane.solvers.risk import Separation
@@ -55,8 +56,13 @@ class CuttingPlanes:
         (master.add_scenarios if self.separation.scenarios else master.add_cuts)(cuts.take(useful))
         return int(useful.sum())
 
-    def run(self, target: Target, start: Point, cutoff: float = math.inf) -> Outcome:
-        """Improve on a feasible `start` until the target is met or the bound passes `cutoff`."""
+    def run(
+        self, target: Target, start: Point, duals: Duals, useless_from: float = math.inf
+    ) -> Outcome:
+        """Improve on a feasible `start` until the target is met, or the bound is `useless_from`.
+
+        `duals` are handed back if the time limit leaves no bound.
+        """
         master = self.master
         region, pricing = (
             TrustRegion(master, self.separation.reach),
@@ -71,9 +77,13 @@ class CuttingPlanes:
                 master.release(master.eta)
             else:
                 region.centre_on(best.point.eta)
-            trial = master.solve()
+            try:
+                trial = master.solve(target.with_grace())
+            except CutOff:
+                break
             self.rounds += 1
             tolerance, old_gap = target.tolerance(best.cost), best.cost - bound
+            report(f"solving, round {self.rounds}{_about(old_gap, best.cost)}")
             master.drop_idle_cuts(trial, self.separation.patience + stalled)
             best, changed = (best, 0) if last_round else self._separate(best, trial, tolerance)
             room = best.cost - trial.value
@@ -84,13 +94,14 @@ class CuttingPlanes:
                     bound, proof = proven, trial
             changed += region.adapt(trial, settled=room <= tolerance or not changed)
             stalled = 0 if best.cost - bound < old_gap - 1e-3 * tolerance else stalled + 1
-            gives_up = last_round or bound >= cutoff or stalled > _STALLED_ROUNDS
+            gives_up = last_round or bound >= useless_from or stalled > _STALLED_ROUNDS
             if not best.proven and (gives_up or not changed or target.is_met(best.cost, bound)):
                 best, cuts = self.assess(best.point)  # a quick search may have flattered it
                 changed += self.add(cuts, trial, tolerance)
             if proof and (gives_up or not changed or target.is_met(best.cost, bound)):
-                master.release(master.eta)
-                return Outcome(best, bound, master.duals(proof))
+                break
+        master.release(master.eta)
+        return Outcome(best, bound, master.duals(proof) if proof else duals)
 
     def _separate(self, best: Incumbent, trial: Trial, tolerance: float) -> tuple[Incumbent, int]:
         """In-out separation, between the incumbent and the trial.
@@ -125,3 +136,7 @@ class CuttingPlanes:
         point = with_shift(model, point, master.shift_of(best.point))
         candidate, cuts = self.assess(point, quickly=True)
         return best.with_hours_of(candidate, candidate.hourly_cost < best.hourly_cost), cuts
+
+
+def _about(gap: float, cost: float) -> str:
+    return f", at a gap of about {gap / max(abs(cost), 1):.1e}" if gap < math.inf else ""

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from gridlane.pace import cutoff, report
 from gridlane.solvers.benders.cutting import CuttingPlanes
 from gridlane.solvers.benders.integer.repair import seed_route_columns
 from gridlane.solvers.benders.integer.search import IntegerSearch
@@ -18,11 +19,12 @@ _SPARE_UP_TO = 2e-3
 
 
 def first_outcome(cutter: CuttingPlanes, target: Target, start: Point | None = None) -> Outcome:
-    """A schedule and a bound from the mean day alone, so that any time limit leaves both."""
+    """A schedule and a bound from the mean day alone, so that a short time limit leaves both."""
     master, model = cutter.master, cutter.master.model
+    report("finding a first schedule")
     seed_route_columns(model, master.pools)
     master.fix(master.eta, 0)
-    trial = master.solve()
+    trial = master.solve(math.inf if start else cutoff())
     master.release(master.eta)
     pricing = RoutePricing(master, target.deadline)
     pricing.price(trial, 0, max(target.tolerance(trial.value), 1e-3 * abs(trial.value)))
@@ -58,11 +60,12 @@ def first_aim(target: Target, exact: bool) -> Target:
 
 def tidied(cutter: CuttingPlanes, target: Target, found: Outcome) -> Outcome:
     """`found` with its ties broken, within what is left of the gap."""
+    report("choosing among equally cheap schedules")
     best, exact = found.best, cutter.subproblem.exact
     left = target.tolerance(best.cost) - (best.cost - found.bound)
     allowance = left * (0.9 if exact else 0.3) if left > 0 else 1e-9 * abs(best.cost)
-    # A certified schedule must not depend on how much time was left.
-    deadline = math.inf if left > 0 else target.deadline
+    # So that a certified schedule seldom depends on how much time was left, it gets a little more.
+    deadline = target.with_grace() if left > 0 else target.deadline
     return replace(found, best=break_ties(cutter, best, allowance, deadline))
 
 

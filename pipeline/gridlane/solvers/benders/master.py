@@ -1,6 +1,7 @@
 """The master problem (74): the day-ahead decisions, η and θ, under the cuts found so far."""
 
 import copy
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -236,9 +237,10 @@ class Master(Blocks):
     def shift_of(self, point: Point) -> Floats:
         return point.first_stage[:, self.model.first_stages[0].columns["shift_mw"]]
 
-    def solve(self) -> Trial:
+    def solve(self, deadline: float = math.inf) -> Trial:
+        """Raises `CutOff` at the deadline."""
         self.take_route_columns()
-        value = self.problem.solve() + self.offsets.sum()
+        value = self.problem.solve(deadline) + self.offsets.sum()
         values, reduced_costs, row_duals = self.problem.solution()
         theta = np.where(self.theta == NO_COLUMN, -np.inf, values[self.theta])
         return Trial(

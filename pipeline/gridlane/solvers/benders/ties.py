@@ -10,6 +10,7 @@ import time
 import numpy as np
 
 from gridlane.arrays import Ints
+from gridlane.pace import CutOff
 from gridlane.solvers.benders.cutting import CuttingPlanes
 from gridlane.solvers.benders.integer.rounding import binaries_of, is_schedule
 from gridlane.solvers.benders.master import Master, Trial
@@ -32,6 +33,15 @@ def break_ties(
     cutter: CuttingPlanes, best: Incumbent, allowance: float, deadline: float
 ) -> Incumbent:
     """A tidier schedule that costs at most `allowance` more than `best`, or else `best`."""
+    if time.time() >= deadline:
+        return best
+    try:
+        return _tidier(cutter, best, allowance, deadline)
+    except CutOff:
+        return best
+
+
+def _tidier(cutter: CuttingPlanes, best: Incumbent, allowance: float, deadline: float) -> Incumbent:
     master, model = cutter.master.copy(), cutter.master.model
     may_charge, may_buy = binaries_of(model, best.point)
     master.fix(master.may_buy, may_buy)
@@ -46,13 +56,13 @@ def break_ties(
     for _ in range(_MOST_ROUNDS):
         if time.time() >= deadline:
             break
-        trial = master.solve()
+        trial = master.solve(deadline)
         if not is_schedule(model, trial.point):
             master.fix(master.may_charge, may_charge)
-            trial = master.solve()
+            trial = master.solve(deadline)
         candidate, cuts = tidier.assess(tidier.schedule_near(trial.point))
         if candidate.cost <= best.cost + allowance:
-            if (evened := _even_stops(master, trial)) is trial:
+            if (evened := _even_stops(master, trial, deadline)) is trial:
                 return candidate
             other, _ = tidier.assess(tidier.schedule_near(evened.point))
             return other if other.cost <= best.cost + allowance else candidate
@@ -94,7 +104,7 @@ def _weigh_ties(master: Master) -> None:
     master.problem.set_costs(np.arange(len(cost)), cost)
 
 
-def _even_stops(master: Master, trial: Trial) -> Trial:
+def _even_stops(master: Master, trial: Trial, deadline: float) -> Trial:
     """A route past several stations can charge at any: offer the master those columns too."""
     roads, weights = master.model.roads, trial.point.road_weights
     driven = {
@@ -112,8 +122,8 @@ def _even_stops(master: Master, trial: Trial) -> Trial:
                 master.pools[hour].route_columns.append(column)
         master.take_route_columns()
         fresh = np.arange(first, len(master.cost))
-        if not fresh.size:
+        if not fresh.size or time.time() >= deadline:
             break
         master.problem.set_costs(fresh, _DAY_AHEAD_WEIGHT * master.cost[fresh])
-        trial = master.solve()
+        trial = master.solve(deadline)
     return trial

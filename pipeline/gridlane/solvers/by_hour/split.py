@@ -12,6 +12,7 @@ import numpy as np
 
 from gridlane.arrays import Floats
 from gridlane.formulation import Model
+from gridlane.pace import counted
 from gridlane.solvers.benders.integer.rounding import rounded
 from gridlane.solvers.benders.point import Duals, Incumbent, Outcome, Point, widen
 from gridlane.solvers.benders.routing.columns import HourPool
@@ -37,7 +38,7 @@ def solve_split(
     model: Model, risk: WorstCase, pools: list[HourPool], target: Target, map_hours: MapHours
 ) -> Run:
     """Stops short of the target if the coordination stalls; one master can go on from there."""
-    certain = deterministic(model, pools, Target(_FIRST_GAP / 10, target.deadline))
+    certain = deterministic(model, pools, Target(_FIRST_GAP / 10, target.deadline, end=target.end))
     start = replace(certain.best.point, eta=risk.first_eta(model))
     day = _Day(model, risk, start, pools, map_hours)
     scale = max(abs(certain.best.cost), 0.1 * np.abs(certain.best.hourly_cost).sum(), 1)
@@ -100,7 +101,7 @@ class _Day:
     ) -> None:
         assert model.shifting is not None
         self.coordinator, self._shifting_cost = Coordinator(model), model.shifting.cost
-        self._whole, self._map, self.rounds = model, map_hours, 0
+        self._whole, self._map, self.rounds, self._passes = model, map_hours, 0, 0
         hours = range(model.hours)
         self._models, self._risk = [model.of_hour(hour) for hour in hours], risk
         none = Cuts.none(model.layout.state_size, risk.deviation.shape[1])
@@ -135,7 +136,11 @@ class _Day:
             )
             for t in open_hours
         ]
-        for hour, result in zip(open_hours, self._map(solve_hour, tasks), strict=True):
+        self._passes += 1
+        solved = counted(
+            self._map(solve_hour, tasks), len(tasks), f"solving the hours in pass {self._passes}"
+        )
+        for hour, result in zip(open_hours, solved, strict=True):
             results[hour], self.memories[hour] = result, result.memory
             self._effort[hour] = result.rounds
             self.coordinator.add_tangent(hour, result.shift, result.outcome)

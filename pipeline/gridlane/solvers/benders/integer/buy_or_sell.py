@@ -8,7 +8,7 @@ from gridlane.arrays import Floats
 from gridlane.formulation import Model
 from gridlane.solvers.benders.cutting import CuttingPlanes
 from gridlane.solvers.benders.integer.rounding import binaries_of, with_may_buy
-from gridlane.solvers.benders.point import Incumbent, Point, cheaper
+from gridlane.solvers.benders.point import Incumbent, Outcome, Point, cheaper
 from gridlane.solvers.subproblems.hourly_lp import tidy_lp
 from gridlane.solvers.target import Target
 
@@ -35,21 +35,21 @@ def by_net_purchase(model: Model, point: Point) -> Point:
     return with_may_buy(model, point, (net > 1e-6).astype(float), np.maximum(net, 0))
 
 
-def flip_choices(cutter: CuttingPlanes, best: Incumbent, bound: float, target: Target) -> Incumbent:
+def flip_choices(cutter: CuttingPlanes, found: Outcome, target: Target) -> Incumbent:
     """One pass of local search. With the shifts held, all hours try a flip at once.
 
     Each hour starts with the choices that move the least energy.
     """
-    master, model = cutter.master, cutter.master.model
+    master, model, best = cutter.master, cutter.master.model, found.best
     master.fix(master.shifting, best.point.shifting)
     rough = replace(target, gap=_ROUGH_GAP)
     for choosers in np.argsort(np.abs(net_purchases(model, best.point)), axis=1).T:
-        if target.expired or target.is_met(best.cost, bound):
+        if target.expired or target.is_met(best.cost, found.bound):
             break
         _, may_buy = binaries_of(model, best.point)
         may_buy[np.arange(model.hours), choosers] = 1 - may_buy[np.arange(model.hours), choosers]
         master.fix(master.may_buy, may_buy)
-        flipped = cutter.run(rough, with_may_buy(model, best.point, may_buy)).best
+        flipped = cutter.run(rough, with_may_buy(model, best.point, may_buy), found.duals).best
         mixed = best.with_hours_of(flipped, flipped.hourly_cost < best.hourly_cost)
         # Which days make up a tail depends on all hours, so the mixture has terms of its own.
         best = cheaper(best, cutter.assess(mixed.point)[0]) if master.risk.tail else mixed

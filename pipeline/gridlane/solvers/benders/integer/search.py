@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridlane.arrays import Floats
+from gridlane.pace import CutOff, report
 from gridlane.solvers.benders.cutting import CuttingPlanes
 from gridlane.solvers.benders.integer.buy_or_sell import by_net_purchase, flip_choices
 from gridlane.solvers.benders.integer.master_milp import solve_master_milp
@@ -46,14 +47,14 @@ class IntegerSearch:
         flips = self._master.may_buy.size >= _LOCAL_SEARCH_FROM and not self._model.has_side_rows
         while flips and not _is_over(target, found):
             before = found.best.cost
-            flipped = flip_choices(self._cutter, found.best, found.bound, target)
+            flipped = flip_choices(self._cutter, found, target)
             found = self._at_binaries(part, replace(found, best=flipped), flipped.point)
             if part.is_met(before, found.best.cost):
                 break
         return self._branch(target, part, found)
 
     def _relax(self, target: Target, found: Outcome) -> Outcome:
-        relaxed = self._cutter.run(target, self._relaxed or found.best.point)
+        relaxed = self._cutter.run(target, self._relaxed or found.best.point, found.duals)
         best, model = relaxed.best, self._model
         self._relaxed = best.point
         if self._chooses and not is_schedule(model, best.point):
@@ -69,8 +70,8 @@ class IntegerSearch:
         """Solve with the binaries fixed as in `start`, and keep the result if it is cheaper."""
         master = self._master
         master.fix(master.binaries, self._values(start))
-        cutoff = found.best.cost + target.tolerance(found.best.cost)
-        fixed = self._cutter.run(target, start, cutoff)
+        useless_from = found.best.cost + target.tolerance(found.best.cost)
+        fixed = self._cutter.run(target, start, found.duals, useless_from)
         fixed = replace(fixed, best=self._cutter.as_schedule(fixed.best))
         master.keep_cuts(fixed.duals.cuts)
         master.release(master.binaries)
@@ -81,6 +82,7 @@ class IntegerSearch:
     def _branch(self, target: Target, part: Target, found: Outcome) -> Outcome:
         master, tried = self._master, set()
         while not _is_over(target, found):
+            report("branching on the binaries")
             seconds = min(self._slice, target.seconds_left)
             tolerance, start = part.tolerance(found.best.cost), self._values(found.best.point)
             outcome = solve_master_milp(master, start, tolerance, seconds)
@@ -95,7 +97,11 @@ class IntegerSearch:
             tried.add(proposal)
             seed_route_columns(self._model, master.pools, outcome.values)
             master.fix(master.binaries, outcome.values)
-            point = replace(master.solve().point, eta=found.best.point.eta)
+            try:
+                point = replace(master.solve(target.with_grace()).point, eta=found.best.point.eta)
+            except CutOff:
+                master.release(master.binaries)
+                break
             found = self._at_binaries(part, found, point)
         return found
 

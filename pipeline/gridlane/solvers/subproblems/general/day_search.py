@@ -13,6 +13,7 @@ import numpy as np
 
 from gridlane.arrays import Floats, Ints
 from gridlane.formulation import Model
+from gridlane.pace import counted
 from gridlane.solvers.checks import checked_proof
 from gridlane.solvers.subproblems.cuts import Cuts, Findings, MapHours
 from gridlane.solvers.subproblems.days import DayCosts, DaySubproblem, HourDays, Sample
@@ -75,9 +76,8 @@ class DaySearch(DaySubproblem):
             given = self._model.of_hour(hour), state[hour], days, eta[hour, 0], sigma
             tasks.append(DayProof(*given, each, deadline, share=1 / (len(state) - hour)))
         bounds = []
-        for known, task, proven in zip(
-            self._known, tasks, self._map(prove_days, tasks), strict=True
-        ):
+        proofs = counted(self._map(prove_days, tasks), len(tasks), "proving each hour's days")
+        for known, task, proven in zip(self._known, tasks, proofs, strict=True):
             known.add(proven.tangents, task.state, proven.errors)
             bounds.append(proven.bounds)
         findings, reached = self._findings(state, eta)

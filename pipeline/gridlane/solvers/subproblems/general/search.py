@@ -7,6 +7,7 @@ import numpy as np
 
 from gridlane.arrays import Bools, Floats
 from gridlane.formulation import Model
+from gridlane.pace import counted
 from gridlane.solvers.checks import checked_proof
 from gridlane.solvers.subproblems.budget_sets import BudgetSets
 from gridlane.solvers.subproblems.cuts import Cuts, Findings, MapHours
@@ -114,7 +115,8 @@ class SearchThenProve:
             own = [ErrorSet.round_forecast(sets.deviation[hour], eta[hour], b) for b in distinct]
             given = self._model.of_hour(hour), state[hour], own, known
             tasks.append(HourProof(*given, *limits, share=1 / (len(hours) - at)))
-        for hour, task, proofs in zip(hours, tasks, self._map(prove_hour, tasks), strict=True):
+        by_hour = counted(self._map(prove_hour, tasks), len(tasks), "proving the worst cases")
+        for hour, task, proofs in zip(hours, tasks, by_hour, strict=True):
             for proven, (bound, _, worst) in zip(task.sets, proofs, strict=True):
                 within = budgets[hour] <= proven.budget
                 theta[hour, within] = np.minimum(theta[hour, within], bound)
