@@ -117,7 +117,7 @@ def test_saa_equals_its_extensive_form(name):
             own = slice(model.layout.state_size, None)
             whole.problem.set_costs(block[own], program.cost[own] / len(risk.sample))
             whole.fix(block[program.columns["error"]], error)
-    pricing = RoutePricing(whole)
+    pricing = RoutePricing(whole, np.inf)
     while pricing.price(trial := whole.solve(), 0, 1e-3):
         pass
     solution = solve_case(case, "saa")

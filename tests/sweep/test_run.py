@@ -22,7 +22,7 @@ from gridlane import (
     scheduling,
     solve,
 )
-from gridlane.sweep import dispatch, progress
+from gridlane.sweep import dispatch, progress, time_limits
 from support import run_cli
 from support.sweeps import (
     CASE,

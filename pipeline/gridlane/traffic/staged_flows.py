@@ -7,6 +7,7 @@ copy to the third. Flows on these arcs stand for all route flows at once, withou
 
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,13 +26,13 @@ _DUST = 1e-12  # a flow below this share of a journey's vehicles is a rounding e
 
 @dataclass(frozen=True, eq=False)
 class Arcs:
+    place_count: int
+    of_step: Ints  # for each entry of the routes' `links`: its arc, or −1 if that is left out
     tail: Ints  # places
     head: Ints
     link: Ints
     station: Ints  # −1 unless vehicles charge on the arc
     flow: Floats
-    place_count: int
-    of_step: Ints  # for each entry of the routes' `links`: its arc, or −1 if that is left out
 
 
 def _place(network: RoadNetwork, origin: Ints | int, stage: Ints | int, node: Ints | int) -> Ints:
@@ -60,12 +61,10 @@ def shortest_arcs(network: RoadNetwork, found: Equilibrium) -> Arcs:
         open_arc &= tail_stage != _NO_STOP
     passable = (network.through & ~_dead_ends(network))[tail]
     step_arc, lengths = _step_arcs(network, routes), np.diff(routes.start)
-    first_route = np.searchsorted(
-        network.origin[routes.trip], np.r_[network.origins, network.node_count]
-    )
+    route_origin = network.origin[routes.trip]
     parts, count = [], 0
     for at, origin in enumerate(network.origins.tolist()):
-        own = slice(*first_route[at : at + 2])
+        own = slice(*route_origin.searchsorted([origin, origin + 1]))
         steps = step_arc[routes.start[own.start] : routes.start[own.stop]]
         flow = np.bincount(steps, np.repeat(routes.flow[own], lengths[own]), len(link))
         least = costs_from(network.graph, time, no_tolls, origin)[[0, 0, 1]].ravel()
@@ -79,8 +78,8 @@ def shortest_arcs(network: RoadNetwork, found: Equilibrium) -> Arcs:
         number = np.full(len(link), -1)
         number[kept] = count + np.arange(len(kept))
         steps[:], count = number[steps], count + len(kept)
-    tails, heads, *others = map(np.concatenate, zip(*parts, strict=True))
-    return Arcs(tails, heads, *others, 3 * len(parts) * network.node_count, step_arc)
+    fields: list[Any] = [np.concatenate(field) for field in zip(*parts, strict=True)]
+    return Arcs(3 * len(parts) * network.node_count, step_arc, *fields)
 
 
 def _dead_ends(network: RoadNetwork) -> Bools:

@@ -242,6 +242,8 @@ class Master(Blocks):
         self.take_route_columns()
         value = self.problem.solve(deadline) + self.offsets.sum()
         values, reduced_costs, row_duals = self.problem.solution()
+        # HiGHS may pass a bound by 1e-7, enough to leave a dispatch with a negative capacity.
+        values = np.clip(values, self.lower, self.upper)
         theta = np.where(self.theta == NO_COLUMN, -np.inf, values[self.theta])
         return Trial(
             *(value, self._point_at(values), theta, reduced_costs, row_duals),

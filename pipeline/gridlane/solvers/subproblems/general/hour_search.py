@@ -10,6 +10,7 @@ from gridlane.solvers.subproblems.budget_sets import BudgetSets, worst_sigma
 from gridlane.solvers.subproblems.hourly_lp import HourlyLP
 
 _TANGENTS_KEPT = 300
+_RUNNERS_UP = 2  # they save more than half of the rounds on a congested mesh
 _RANDOM_STARTS = 6
 _LONGEST_REST = 15
 _ROUNDING = 1e-7
@@ -83,11 +84,13 @@ class HourSearch:
         self._rested = np.where(due, 0, self._rested + 1)
         return best
 
-    def runners_up(self, state: Floats, eta: Floats, count: int) -> Highest:
+    def runners_up(self, state: Floats, eta: Floats) -> Highest:
         """The next highest tangents of each set, [rank × set]. They give cuts that cost no LP."""
         gain, values = self._values(state, eta)
-        ranked = np.argsort(-values, axis=0)[np.minimum(np.arange(1, count + 1), len(values) - 1)]
-        sigma = worst_sigma(gain[ranked.ravel()], np.tile(self._budgets, count))
+        ranked = np.argsort(-values, axis=0)[
+            np.minimum(np.arange(1, _RUNNERS_UP + 1), len(values) - 1)
+        ]
+        sigma = worst_sigma(gain[ranked.ravel()], np.tile(self._budgets, _RUNNERS_UP))
         value = np.take_along_axis(values, ranked, axis=0).ravel()
         return Highest(value, self._tangents[ranked.ravel()], sigma)
 

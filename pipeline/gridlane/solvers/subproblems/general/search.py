@@ -26,8 +26,6 @@ from gridlane.solvers.subproblems.general.support import (
     check_errors_are_absorbed,
 )
 
-_RUNNERS_UP = 2  # further cuts for each set, which save more than half of the rounds
-
 
 class SearchThenProve:
     exact = False
@@ -47,7 +45,7 @@ class SearchThenProve:
     def screen(self, state: Floats, eta: Floats) -> Findings:
         hours = list(zip(self._hours, state, eta, strict=True))
         theta, cuts = self._findings([search.climb(*hour, lazily=True) for search, *hour in hours])
-        more = self._findings([search.runners_up(*hour, _RUNNERS_UP) for search, *hour in hours])
+        more = self._findings([search.runners_up(*hour) for search, *hour in hours])
         return Findings(theta, Cuts.join([cuts, more.cuts]))
 
     def _findings(self, hours: list[Highest]) -> Findings:

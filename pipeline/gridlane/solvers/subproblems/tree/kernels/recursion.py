@@ -121,17 +121,17 @@ def _pass_line(rows: Floats, child: Floats, levels: Floats, limit: float) -> Non
             rows[c, level] = best_c = _larger(child[c, level], best_c - fall)
             rows[d, level] = best_d = _larger(child[d, level], best_d - fall)
         for back in range(one, width):
-            level = width - one - back
-            fall = limit * (levels[level + one] - levels[level])
+            at = width - one - back
+            fall = limit * (levels[at + one] - levels[at])
             best_a, best_b = (
-                _larger(rows[a, level], best_a - fall),
-                _larger(rows[b, level], best_b - fall),
+                _larger(rows[a, at], best_a - fall),
+                _larger(rows[b, at], best_b - fall),
             )
             best_c, best_d = (
-                _larger(rows[c, level], best_c - fall),
-                _larger(rows[d, level], best_d - fall),
+                _larger(rows[c, at], best_c - fall),
+                _larger(rows[d, at], best_d - fall),
             )
-            rows[a, level], rows[b, level], rows[c, level], rows[d, level] = (
+            rows[a, at], rows[b, at], rows[c, at], rows[d, at] = (
                 best_a,
                 best_b,
                 best_c,
