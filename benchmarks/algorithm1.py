@@ -2,7 +2,8 @@
 
 from measuring import MODELS, median_run, timed_solve
 
-CAP_SECONDS = 480
+CAP = 1200  # times the default algorithm's time
+LEAST_CAP_SECONDS = 300
 
 
 def run() -> dict:
@@ -11,7 +12,8 @@ def run() -> dict:
 
 def _compare(case: object) -> dict:
     ours = median_run([timed_solve(case, {}) for _ in range(3)])
-    paper = timed_solve(case, {"solver.algorithm": "paper", "solver.time_limit": CAP_SECONDS})
+    cap = max(CAP * ours["seconds"], LEAST_CAP_SECONDS)
+    paper = timed_solve(case, {"solver.algorithm": "paper", "solver.time_limit": cap})
     return {
         "default": ours,
         "algorithm_1": paper,

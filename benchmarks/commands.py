@@ -11,6 +11,7 @@ import time
 def run() -> dict:
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | {"NUMBA_CACHE_DIR": folder}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
 
         def seconds(*arguments: str, repeats: int = 1) -> float:
             taken = []

@@ -4,9 +4,9 @@ import os
 import shutil
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -59,20 +59,28 @@ def timed_solve(case: Any, overrides: dict, workers: int = 1, method: str = "dro
 
 def _timed_solve(case: Any, overrides: dict, workers: int, method: str) -> dict:
     load_solver()
-    peak, done = [_memory()], threading.Event()
+    with peak_memory() as peak_mb:
+        started = time.perf_counter()
+        solution = gridlane.solve(case, method, overrides=overrides, workers=workers)
+        seconds = time.perf_counter() - started
+    kept = ("status", "objective", "lower_bound", "gap", "iterations")
+    figures = {name: getattr(solution, name) for name in kept}
+    return figures | {"seconds": seconds, "peak_mb": peak_mb()}
+
+
+@contextmanager
+def peak_memory() -> Iterator[Callable[[], float]]:
+    """Gives a function that returns the most megabytes in use during the block."""
+    seen, done = [_memory()], threading.Event()
 
     def watch() -> None:
         while not done.wait(0.25):
-            peak.append(_memory())
+            seen.append(_memory())
 
     threading.Thread(target=watch, daemon=True).start()
-    started = time.perf_counter()
-    solution = gridlane.solve(case, method, overrides=overrides, workers=workers)
-    seconds = time.perf_counter() - started
+    yield lambda: max(seen) / 1e6
     done.set()
-    kept = ("status", "objective", "lower_bound", "gap", "iterations")
-    figures = {name: getattr(solution, name) for name in kept}
-    return figures | {"seconds": seconds, "peak_mb": max(*peak, _memory()) / 1e6}
+    seen.append(_memory())
 
 
 def _memory() -> int:

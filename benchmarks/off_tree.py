@@ -1,4 +1,4 @@
-"""Where the tree recursion does not apply, on one core: voltage limits, and a meshed feeder."""
+"""Where the tree recursion does not apply: voltage limits, and meshed feeders."""
 
 import tempfile
 import tomllib
@@ -6,9 +6,11 @@ from pathlib import Path
 
 from measuring import DATA, NO_DATA, ROOT, sioux_falls_in, timed_solve
 
+from gridlane import load_case
+
 MESH = ROOT / "benchmarks" / "mesh.toml"
 NARROW_MW = 1.2
-SHORT_SECONDS = 2
+TIE_LINES = ((8, 21), (9, 15), (12, 22), (18, 33), (25, 29))
 SAMPLE_DAYS = 60
 
 
@@ -19,9 +21,19 @@ def run() -> dict:
     return {
         "sioux_falls_with_voltage_limits": _sioux_falls() if DATA.is_dir() else NO_DATA,
         "mesh": timed_solve(MESH, {}),
-        "mesh_cut_short": timed_solve(MESH, {"solver.time_limit": SHORT_SECONDS}),
         "mesh_with_narrow_lines": timed_solve(MESH, {"feeder.lines": narrow}),
+        "tie_lines": timed_solve(ring12_with_tie_lines(), {}),
+        "tie_lines_on_two_workers": timed_solve(ring12_with_tie_lines(), {}, 2),
     }
+
+
+def ring12_with_tie_lines() -> dict:
+    """The 33-bus feeder's five tie lines closed, with equal limits and reactances throughout."""
+    document = load_case("ring12").document()
+    lines = document["feeder"]["lines"]
+    lines += [lines[0] | {"from": start, "to": end} for start, end in TIE_LINES]
+    document["feeder"]["lines"] = [line | {"reactance": 1} for line in lines]
+    return document
 
 
 def _sioux_falls() -> dict:

@@ -2,10 +2,13 @@
 
 import math
 
+import numpy as np
 import pytest
 
 from gridlane import load_case
 from gridlane.scheduling import solve_case
+from gridlane.solvers.backend.highs import LinearProblem
+from gridlane.solvers.target import Target
 from support import MODELS
 from support.audit import audit_schedule, audit_worst_case
 
@@ -53,3 +56,34 @@ def test_local_search_narrows_the_gap_of_the_published_market_rule():
     assert solution.status == "optimal"
     assert 72317 < solution.lower_bound < solution.objective < 1.015 * 72320
     audit_schedule(case, solution)
+
+
+@pytest.mark.parametrize("rules", [{}, {"market.sale": "intraday"}], ids=str)
+@pytest.mark.parametrize("finished_lps", [0, 1, 3, 8, 12])
+def test_an_lp_that_is_broken_off_leaves_a_schedule_and_true_bounds(
+    rules, finished_lps, monkeypatch
+):
+    case = load_case(MODELS / "radial.toml", rules)
+    finished, left = solve_case(case, "dro"), [finished_lps]
+
+    def with_grace(_):
+        left[0] -= 1
+        return math.inf if left[0] >= 0 else 0.0
+
+    monkeypatch.setattr(Target, "with_grace", with_grace)
+    monkeypatch.setattr(Target, "expired", property(lambda _: left[0] < 0))
+    stopped = solve_case(load_case(case, {"solver.time_limit": 1e6}), "dro")
+    assert left[0] < 0
+    assert -math.inf < stopped.lower_bound <= finished.objective
+    assert finished.lower_bound <= stopped.objective < math.inf
+    audit_schedule(case, stopped)
+
+
+def test_a_binary_that_passes_its_bound_by_the_lps_tolerance_does_no_harm(monkeypatch):
+    def sloppy(problem, exact=LinearProblem.solution):
+        values, *duals = exact(problem)
+        return np.where(values == 1, 1 + 5e-8, values), *duals
+
+    case = load_case(MODELS / "meshed.toml", {"market.sale": "intraday", "solver.gap": 0.01})
+    monkeypatch.setattr(LinearProblem, "solution", sloppy)
+    assert solve_case(case, "dro").status == "optimal"

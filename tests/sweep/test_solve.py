@@ -66,4 +66,4 @@ def test_a_script_without_a_main_guard_can_use_workers(tmp_path):
 
 @pytest.mark.filterwarnings("error:Sending large graph")
 def test_a_large_hour_is_sent_without_a_warning(client):
-    assert HourMap(client)(len, [bytes(12_000_000)]) == [12_000_000]
+    assert list(HourMap(client)(len, [bytes(12_000_000)])) == [12_000_000]

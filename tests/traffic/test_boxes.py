@@ -1,9 +1,18 @@
+from dataclasses import replace
+
 import highspy
 import numpy as np
 import pytest
 
 from gridlane import load_case
-from gridlane.traffic import RoadNetwork, even_split, nominal_equilibria, station_boxes
+from gridlane.traffic import (
+    RoadNetwork,
+    even_split,
+    find_equilibrium,
+    nominal_equilibria,
+    station_boxes,
+)
+from gridlane.traffic.assignment import read_network
 from support import REAL_DATA, needs_real_data
 from support.road_cases import Enumeration, assert_feasible, random_case, road_case, street_grid
 
@@ -93,3 +102,16 @@ def test_sioux_falls_has_boxes_for_a_whole_day(count_free_flow, caplog):
     assert (boxes.deviation_mw.sum(axis=1) >= 0.1 * charging - 1e-6).all()
     assert all(found.potential <= found.lower_bound * (1 + 1e-9) for found in boxes.equilibria)
     assert not caplog.records
+
+
+@needs_real_data
+def test_chicago_splits_as_it_does_in_an_lp_over_all_its_arcs():
+    files = (REAL_DATA / f"roads/ChicagoSketch_{part}.tntp" for part in ("net", "trips"))
+    links = np.array([1101, 1757, 776, 842, 2139, 1031, 1015, 1049, 1540, 640, 934, 980]) - 1
+    network = replace(read_network(*files), charging_share=0.000293, station_link=links)
+    found = even_split.even_equilibrium(network, find_equilibrium(network, 0.6, gap=1e-13))
+    # From the same LP with a column for each of 697,117 arcs.
+    expected = [15.570254, 47.560809, 16.021579, 12.627023, 22.130653, 14.889279]
+    expected += [16.316601, 10.634487, 18.976502, 10.225869, 9.485526, 5.532764]
+    assert found.station_flow == pytest.approx(expected, abs=1e-5)
+    assert found.potential == pytest.approx(found.lower_bound, rel=1e-11)

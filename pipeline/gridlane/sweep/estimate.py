@@ -99,7 +99,7 @@ def _time_one(jobs: list[AnyJob]) -> tuple[float, bool]:
     outcome = run_job(tried, map, warm if len(jobs) > 1 else scheduling.WarmStart())
     was_capped = (jobs[middle].case.solver.time_limit or math.inf) > _TRIAL_SECONDS
     solves = len(tried.part) if isinstance(tried, ForesightJob) else 1
-    return outcome.seconds / solves, was_capped and outcome.records[0].status == "time_limit"
+    return outcome.seconds / solves, was_capped and outcome.records[0].status != "optimal"
 
 
 def _capped(job: AnyJob) -> AnyJob:
