@@ -136,7 +136,8 @@ def _hour_map(case: Case, method: str, workers: int | None) -> Iterator["MapHour
         return
     report("starting workers")
     with local_client(workers) as client:
-        # They load the solver while this process builds the model. Dask drops unheld tasks.
+        # They load the solver while this process builds the model. Dask would drop the tasks if
+        # nothing held their futures.
         loading = [
             client.submit(load_all_kernels, workers=at, pure=False) for at in client.nthreads()
         ]

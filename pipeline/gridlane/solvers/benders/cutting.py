@@ -59,15 +59,14 @@ class CuttingPlanes:
     def run(
         self, target: Target, start: Point, duals: Duals, useless_from: float = math.inf
     ) -> Outcome:
-        """Improve on a feasible `start` until the target is met, or the bound is `useless_from`.
+        """Improve on a feasible `start` until the target is met.
 
-        `duals` are handed back if the time limit leaves no bound.
+        It gives up once the bound reaches `useless_from`. If the time limit leaves no bound, the
+        outcome has the `duals` given.
         """
         master = self.master
-        region, pricing = (
-            TrustRegion(master, self.separation.reach),
-            RoutePricing(master, target.deadline),
-        )
+        region = TrustRegion(master, self.separation.reach)
+        pricing = RoutePricing(master, target.deadline)
         best, cuts = self.assess(start)
         self.add(cuts)
         bound, proof, stalled = -math.inf, None, 0
@@ -125,8 +124,8 @@ class CuttingPlanes:
     def _step_by_hour(self, best: Incumbent, aim: Point, step: float) -> tuple[Incumbent, Cuts]:
         """Step towards `aim` in the hours where that pays, so that no hour holds back the others.
 
-        The shifts must stay for that. Where more than they tie the hours, all step or none. So
-        they do after a mere search, since each hour would pick the value that missed the most.
+        For that, storage and flexible load stay as they are. All hours step together if anything
+        else ties them, or if θ comes from a search: each would pick the value that missed most.
         """
         master, model, point = self.master, self.master.model, best.point.towards(aim, step)
         tied = model.has_side_rows or model.layout.choosers or master.risk.tail

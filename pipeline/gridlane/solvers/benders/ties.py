@@ -67,15 +67,14 @@ def _tidier(cutter: CuttingPlanes, best: Incumbent, allowance: float, deadline: 
             other, _ = tidier.assess(tidier.schedule_near(evened.point))
             return other if other.cost <= best.cost + allowance else candidate
         excess.append(candidate.cost - best.cost)
-        if (cutter.separation.dense and _is_hopeless(excess, allowance)) or not tidier.add(
-            cuts, trial
-        ):
+        is_hopeless = cutter.separation.dense and _falls_too_slowly(excess, allowance)
+        if is_hopeless or not tidier.add(cuts, trial):
             break
     return best
 
 
-def _is_hopeless(excess: list[float], allowance: float) -> bool:
-    """Whether the rounds so far lower the cost much too slowly, as they do with many errors."""
+def _falls_too_slowly(excess: list[float], allowance: float) -> bool:
+    """Whether the candidates' extra cost is far from the allowance, and hardly nearing it."""
     return len(excess) >= _TRIAL_ROUNDS and min(excess) > max(0.7 * excess[0], 20 * allowance)
 
 

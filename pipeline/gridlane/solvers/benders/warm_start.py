@@ -23,7 +23,7 @@ from gridlane.solvers.subproblems.tree.support import is_tree
 
 _SOLVES_KEPT = 8
 # The pools of route columns only grow. Past this size in any hour, the next solve starts cold.
-_MOST_RESPONSES = 150
+_MOST_TANGENTS = 150
 
 
 class Start(NamedTuple):
@@ -40,7 +40,7 @@ class WarmStart:
         self._solves: deque[Start] = deque(maxlen=_SOLVES_KEPT)
 
     def remember(self, solved: Start) -> None:
-        if any(len(pool.tangents) > _MOST_RESPONSES for pool in solved.master.pools):
+        if any(len(pool.tangents) > _MOST_TANGENTS for pool in solved.master.pools):
             self._solves.clear()
         else:
             self._solves.append(solved)

@@ -24,7 +24,7 @@ from gridlane.solvers.subproblems.cuts import Atoms, Cuts, MapHours
 from gridlane.solvers.target import Target
 
 _FIRST_GAP = 2e-3  # a rough pass first, so that a time limit is shared among the hours
-_NEARLY_FINAL = 4
+_NEARLY_FINAL = 4  # a rough pass within this factor of the final one is not worth its own start
 _HOURS_SHARE = 0.8  # of the gap; the rest is for the coordination
 _MOST_PASSES = 40
 
@@ -43,12 +43,9 @@ def solve_split(
     day = _Day(model, risk, start, pools, map_hours)
     scale = max(abs(certain.best.cost), 0.1 * np.abs(certain.best.hourly_cost).sum(), 1)
     accuracy, bound = _FIRST_GAP * scale, certain.bound
-    # A second pass has its own cost, which a rough one that is nearly the last would not repay.
-    if (
-        accuracy < _NEARLY_FINAL * (last := _HOURS_SHARE * target.tolerance(scale))
-        and target.deadline == math.inf
-    ):
-        accuracy = min(accuracy, last)
+    final_accuracy = _HOURS_SHARE * target.tolerance(scale)
+    if target.deadline == math.inf and accuracy < _NEARLY_FINAL * final_accuracy:
+        accuracy = min(accuracy, final_accuracy)
     best, hours = day.solve(
         start.shifting, [], accuracy, target, tidy=target.tolerance(scale) > accuracy
     )
@@ -137,9 +134,8 @@ class _Day:
             for t in open_hours
         ]
         self._passes += 1
-        solved = counted(
-            self._map(solve_hour, tasks), len(tasks), f"solving the hours in pass {self._passes}"
-        )
+        activity = f"solving the hours in pass {self._passes}"
+        solved = counted(self._map(solve_hour, tasks), len(tasks), activity)
         for hour, result in zip(open_hours, solved, strict=True):
             results[hour], self.memories[hour] = result, result.memory
             self._effort[hour] = result.rounds

@@ -37,6 +37,11 @@ class HourlyLP:
         slopes = self.problem.reduced_costs()[: len(state) + len(error)]
         return Tangent(value, slopes[: len(state)], slopes[len(state) :])
 
+    def tangent_row(self, state: Floats, error: Floats) -> Floats:
+        """The tangent as one row: its base, then its slopes in the state and in the error."""
+        value, slope, sensitivity = self.tangent(state, error)
+        return np.concatenate([[value - slope @ state - sensitivity @ error], slope, sensitivity])
+
     def dispatch(self, state: Floats, error: Floats) -> Floats:
         """The value of each of the program's columns."""
         _solve_at(self.problem, state, error)

@@ -23,7 +23,7 @@ class RouteColumn(NamedTuple):
     load_mw: Floats
 
 
-class Tangent(NamedTuple):
+class RoadTangent(NamedTuple):
     """Whatever the routes, road term + prices·station loads ≥ bound."""
 
     prices: Floats
@@ -33,14 +33,14 @@ class Tangent(NamedTuple):
 class Response(NamedTuple):
     """The best routes found at the tangent's prices."""
 
-    tangent: Tangent
+    tangent: RoadTangent
     column: RouteColumn
 
     def at(self, prices: Floats) -> "Response":
         """The same routes at other prices. Every stop pays at least the least rise in price."""
         rise = prices - self.tangent.prices
         bound = self.tangent.bound + (rise.min() * self.column.load_mw.sum() if rise.size else 0)
-        return Response(Tangent(prices, float(bound)), self.column)
+        return Response(RoadTangent(prices, float(bound)), self.column)
 
     @property
     def gap(self) -> float:
@@ -53,7 +53,7 @@ class HourPool:
     """One hour's columns and tangents. Columns are only added, so places in them stay valid."""
 
     route_columns: list[RouteColumn]
-    tangents: list[Tangent] = field(default_factory=list)
+    tangents: list[RoadTangent] = field(default_factory=list)
     nominal: Response | None = None  # at one price for all stations, if drivers are selfish
     latest: Response | None = None
     tolerance: float = np.inf  # that `latest` was asked for
@@ -72,7 +72,7 @@ class HourPool:
                 return last
         start = best.column.routes if best else roads.nominal[hour].routes
         found, bound = roads.respond(hour, prices, tolerance, start, deadline)
-        self.latest = Response(Tangent(prices, bound), equilibrium_column(roads, found))
+        self.latest = Response(RoadTangent(prices, bound), equilibrium_column(roads, found))
         self.tangents.append(self.latest.tangent)
         self.tolerance = tolerance if time.time() < deadline else np.inf
         return self.latest
@@ -85,7 +85,7 @@ def start_pools(roads: Roads) -> list[HourPool]:
     pools = [HourPool([equilibrium_column(roads, found)]) for found in roads.nominal]
     if not roads.system_optimal:
         for pool, found in zip(pools, roads.nominal, strict=True):
-            tangent = Tangent(0 * found.station_flow, roads.value_of_time * found.lower_bound)
+            tangent = RoadTangent(0 * found.station_flow, roads.value_of_time * found.lower_bound)
             pool.tangents, pool.nominal = [tangent], Response(tangent, pool.route_columns[0])
     return pools
 

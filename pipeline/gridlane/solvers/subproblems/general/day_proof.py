@@ -50,17 +50,11 @@ class ProvenDays(NamedTuple):
     errors: Floats  # where they were taken
 
 
-def tangent_row(lp: HourlyLP, state: Floats, error: Floats) -> Floats:
-    """A tangent of Q: its base, then its slopes in the state and in the error."""
-    value, slope, sensitivity = lp.tangent(state, error)
-    return np.concatenate([[value - slope @ state - sensitivity @ error], slope, sensitivity])
-
-
 def tangents_at(task: HourErrors) -> Floats:
     """The tangent at each error, for as many as the time allows, and at least the first."""
     lp, deadline, rows = HourlyLP(task.program), part_of(task.deadline, task.share), []
     for error in task.errors:
-        rows.append(tangent_row(lp, task.state, error))
+        rows.append(lp.tangent_row(task.state, error))
         if time.time() >= deadline:
             break
     return np.array(rows)
@@ -82,7 +76,7 @@ def prove_days(task: DayProof) -> ProvenDays:
         bounds = np.minimum(bounds, _restricted_costs(task, lp))
     sigma = _prove_moves(task, bounds, reached, deadline)
     missed = days.unit * sigma[(sigma != task.known_sigma).any(axis=1)]
-    tangents = np.vstack([tangents, *(tangent_row(lp, state, error) for error in missed)])
+    tangents = np.vstack([tangents, *(lp.tangent_row(state, error) for error in missed)])
     return ProvenDays(bounds, tangents, np.vstack([solved, missed]))
 
 

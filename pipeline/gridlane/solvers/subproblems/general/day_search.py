@@ -21,7 +21,6 @@ from gridlane.solvers.subproblems.general.day_proof import (
     DayProof,
     HourErrors,
     prove_days,
-    tangent_row,
     tangents_at,
 )
 from gridlane.solvers.subproblems.general.support import check_errors_are_absorbed
@@ -163,4 +162,4 @@ class _Tangents:
         return DayCosts(values[np.arange(len(top)), top], slopes[top], sigma, distance)
 
     def _solve(self, state: Floats, errors: Floats) -> bool:
-        return self.add(np.array([tangent_row(self._lp, state, e) for e in errors]), state, errors)
+        return self.add(np.array([self._lp.tangent_row(state, e) for e in errors]), state, errors)

@@ -52,13 +52,11 @@ class HourSearch:
         if error.tobytes() in self._visited:
             return None
         self._visited.add(error.tobytes())
-        value, slope, sensitivity = self._lp.tangent(state, error)
-        known = (self._tangents @ np.concatenate([[1], state, error])).max(initial=-np.inf)
-        if value > known + _ROUNDING:
-            base = value - slope @ state - sensitivity @ error
-            self._tangents = np.vstack([self._tangents, np.r_[base, slope, sensitivity]])
+        row, point = self._lp.tangent_row(state, error), np.concatenate([[1], state, error])
+        if row @ point > (self._tangents @ point).max(initial=-np.inf) + _ROUNDING:
+            self._tangents = np.vstack([self._tangents, row])
             self._last_use = np.append(self._last_use, self._clock)
-        return sensitivity
+        return row[self._split :]
 
     def climb(self, state: Floats, eta: Floats, *, lazily: bool = False) -> Highest:
         """Follow each set's best tangent until it leads to no new one.

@@ -123,20 +123,12 @@ def _pass_line(rows: Floats, child: Floats, levels: Floats, limit: float) -> Non
         for back in range(one, width):
             at = width - one - back
             fall = limit * (levels[at + one] - levels[at])
-            best_a, best_b = (
-                _larger(rows[a, at], best_a - fall),
-                _larger(rows[b, at], best_b - fall),
-            )
-            best_c, best_d = (
-                _larger(rows[c, at], best_c - fall),
-                _larger(rows[d, at], best_d - fall),
-            )
-            rows[a, at], rows[b, at], rows[c, at], rows[d, at] = (
-                best_a,
-                best_b,
-                best_c,
-                best_d,
-            )
+            best_a = _larger(rows[a, at], best_a - fall)
+            best_b = _larger(rows[b, at], best_b - fall)
+            best_c = _larger(rows[c, at], best_c - fall)
+            best_d = _larger(rows[d, at], best_d - fall)
+            rows[a, at], rows[b, at] = best_a, best_b
+            rows[c, at], rows[d, at] = best_c, best_d
 
 
 @inner
