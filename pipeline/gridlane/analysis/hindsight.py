@@ -9,10 +9,9 @@ from gridlane.analysis.points import CERTIFIED
 from gridlane.analysis.ranking import Ranking
 from gridlane.analysis.statistics import cvar95, row_means
 from gridlane.arrays import Bools, Floats, Ints
+from gridlane.case.window import LAG_DAYS
 
 ANY_METHOD = "any"
-# Bids close at noon on the day before, so that day's cost is not known yet.
-_DAYS_BEFORE = 2
 
 
 def without_hindsight(cube: CubeSource, select: Selection | None = None) -> pd.DataFrame:
@@ -61,7 +60,7 @@ def chosen_by_date(points: BacktestPoints, rows: Ints | Bools) -> Ints:
     # A tie goes to the first, so this order must owe nothing to the results.
     rows = rows[np.lexsort((rows, points.base_distance[rows], points["method"][rows] != "dm"))]
     dates = np.array(points.dates, dtype="datetime64[D]")
-    known = np.searchsorted(dates, dates - np.timedelta64(_DAYS_BEFORE, "D"), side="right")
+    known = np.searchsorted(dates, dates - np.timedelta64(LAG_DAYS, "D"), side="right")
     so_far = np.pad(cost[rows].cumsum(axis=1), ((0, 0), (1, 0)))
     return rows[so_far[:, known].argmin(axis=0)]
 

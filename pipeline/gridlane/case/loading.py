@@ -20,7 +20,7 @@ from gridlane.case.networks import resolve_feeder, resolve_roads, shape_feeder_l
 from gridlane.case.overrides import apply_overrides, plain
 from gridlane.case.rules import check_rules
 from gridlane.case.schema import Case
-from gridlane.case.series import resolve_series, step_of
+from gridlane.case.series import CLOCK_PLACE, resolve_series, step_of
 from gridlane.case.settlement import resolve_settlement
 from gridlane.case.size import refuse_oversize, refuse_oversize_file
 from gridlane.case.step_cautions import timing_warnings
@@ -36,7 +36,6 @@ CaseSource = str | PathLike[str] | Mapping[str, Any] | Case
 logger = logging.getLogger(__name__)
 
 _documents = Memo(16)
-_CLOCK = ("clock_hours",)
 _SWEEP_KEYS = {"case", "methods", "axes", "zip", "sample", "evaluation"}
 
 
@@ -101,7 +100,7 @@ def read_case(source: CaseSource, overrides: Mapping[str, Any] | None) -> Case:
     faults.document = document
     step = step_of(document) or 60
     is_same_day = isinstance(source, Case) and step == step_before
-    if earlier.timing.counted_from and not is_same_day and not faults.is_overridden(_CLOCK):
+    if earlier.timing.counted_from and not is_same_day and not faults.is_overridden(CLOCK_PLACE):
         # This clock was only counted from a list, so count again, as for the case's file.
         del document["clock_hours"]
 
@@ -170,7 +169,7 @@ def _with_earlier(timing: Timing, earlier: Timing, faults: Faults) -> Timing:
     """Keep what a loaded case knew of its series, which its document no longer shows."""
     kept = {key: was for key, was in earlier.intervals.items() if not _is_replaced(key, faults)}
     timing = replace(timing, intervals=kept | dict(timing.intervals))
-    if faults.is_overridden(_CLOCK):
+    if faults.is_overridden(CLOCK_PLACE):
         return timing
     warnings = tuple(dict.fromkeys((*earlier.warnings, *timing.warnings)))
     return replace(timing, counted_from=earlier.counted_from, warnings=warnings)
@@ -191,7 +190,7 @@ def _resolve_errors(
     if (
         loaded
         and all(errors.get(key) == getattr(loaded.errors, key) for key in (*KINDS, "window_days"))
-        and (not days or (loaded.date == date and not faults.is_overridden(_CLOCK)))
+        and (not days or (loaded.date == date and not faults.is_overridden(CLOCK_PLACE)))
     ):
         return loaded.history, loaded.window
     if days:

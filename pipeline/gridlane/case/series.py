@@ -15,7 +15,7 @@ from gridlane.case.values import is_number
 from gridlane.clock import STEP_MINUTES, Clock, clock_from_midnight, clock_hour, steps_per_hour
 from gridlane.readers.series.spans import Span
 
-_CLOCK = ("clock_hours",)
+CLOCK_PLACE = ("clock_hours",)
 
 _Read = Series | float | None  # None after a fault
 
@@ -163,9 +163,11 @@ def _stated_clock(stated: Any, minutes: int, faults: Faults) -> Clock | None:
     ):
         return None
     if not stated:
-        faults.add(_CLOCK, "must have one value for each price", stated)
+        faults.add(CLOCK_PLACE, "must have one value for each price", stated)
     elif not is_unbroken(stated, spacing(stated, minutes)):
-        faults.add(_CLOCK, f"must list whole hours, or every step of {minutes} minutes", stated)
+        faults.add(
+            CLOCK_PLACE, f"must list whole hours, or every step of {minutes} minutes", stated
+        )
     else:
         return tuple(map(clock_hour, stated))
     return None
@@ -197,7 +199,7 @@ def _stated_steps(stated: Clock, price: _Read, minutes: int, faults: Faults) -> 
         problem += "" if minutes == 60 else ", or list the whole hours that the prices cover"
     else:
         return Steps(clock, minutes, True)
-    faults.add(_CLOCK, problem, stated)
+    faults.add(CLOCK_PLACE, problem, stated)
     return None
 
 
@@ -209,5 +211,5 @@ def _within_limit(steps: Steps, place: Place, leader: _Read, faults: Faults) -> 
     if isinstance(leader, Series) and not steps.is_known:
         faults.add(place, f"has {count:,} values; {limit}", leader.values)
     else:
-        faults.add(_CLOCK, f"makes {count:,} steps; {limit}", steps.clock)
+        faults.add(CLOCK_PLACE, f"makes {count:,} steps; {limit}", steps.clock)
     return None

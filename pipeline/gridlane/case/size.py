@@ -9,8 +9,8 @@ import numpy as np
 
 from gridlane.case.faults import NO_VALUE, Faults, Found, Place
 from gridlane.case.schema import MAX_HOURS, MAX_LINES, MAX_LINKS, MAX_SITES, MAX_TRIPS, Case
-from gridlane.case.schema.traffic import MAX_NODES
 from gridlane.exceptions import InputError
+from gridlane.readers.roads.networks import MAX_NODES
 from gridlane.readers.tables.text import read_bytes
 
 # Each of these two leaves room for the longest lists over a day of quarter-hours.

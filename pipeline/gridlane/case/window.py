@@ -21,7 +21,7 @@ from gridlane.memo import Memo
 from gridlane.readers.series.history import HistoryFiles, PastDays
 
 # Bids close at noon on the day before the date, so the last whole day is the one before that.
-_LAG_DAYS = 2
+LAG_DAYS = 2
 _KEY = ("errors", "window_days")
 
 _Histories = Mapping[tuple[str, str], PastDays]  # by kind and site
@@ -87,7 +87,7 @@ def resolve_window(
     elif date is None:
         problem = "needs the date to stand at; set `date` at the top of the case, or sweep over it"
         faults.add(_KEY, problem, days)
-    elif date.toordinal() < days + _LAG_DAYS:
+    elif date.toordinal() < days + LAG_DAYS:
         faults.add(_KEY, f"reaches back from {date} to before the year 1; check the date", days)
     elif read is not None:
         histories = {(kind, site): read[kind][site] for kind in read for site in sorted(read[kind])}
@@ -103,7 +103,7 @@ def _stand_at(
     histories: _Histories, days: int, date: dt.date
 ) -> tuple[History | None, Window | None]:
     """Both are None if too few days were known."""
-    last = date - dt.timedelta(_LAG_DAYS)
+    last = date - dt.timedelta(LAG_DAYS)
     if not histories:
         dates = tuple(last - dt.timedelta(back) for back in reversed(range(days)))
         return None, Window(date, dates, {})
@@ -170,10 +170,10 @@ def _report_short_window(histories: _Histories, days: int, date: dt.date, faults
     ever = _shared_dates(histories, dt.date.max)
     if len(ever) >= days:
         faults.dated.append(_KEY)
-        count = len(_shared_dates(histories, date - dt.timedelta(_LAG_DAYS)))
+        count = len(_shared_dates(histories, date - dt.timedelta(LAG_DAYS)))
         problem = (
-            f"only {count} usable days of history end {_LAG_DAYS} days before {date} or earlier; "
-            f"the window is full from {ever[days - 1] + dt.timedelta(_LAG_DAYS)}"
+            f"only {count} usable days of history end {LAG_DAYS} days before {date} or earlier; "
+            f"the window is full from {ever[days - 1] + dt.timedelta(LAG_DAYS)}"
         )
     elif len(histories) == 1:
         problem = f"the whole history has only {len(ever)} usable days; lower this or add days"

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from gridlane.case import Case
+from gridlane.case.values import LARGEST
 from gridlane.exceptions import InputError
 from gridlane.extra.constraints import DECISIONS, Extra, ExtraConstraint, Term
 from gridlane.readers.tables.table import listing
@@ -18,7 +19,6 @@ ExtraFunction = Callable[["ConcreteModel"], object]
 
 logger = logging.getLogger(__name__)
 
-_LARGEST = 1e12  # the solver takes much larger numbers for infinite
 _ALLOWED = f"extra may only add linear constraints on {', '.join(DECISIONS)}"
 
 
@@ -142,8 +142,8 @@ def _checked(
     lower = None if lower is None or lower == -math.inf else float(lower) + 0.0
     upper = None if upper is None or upper == math.inf else float(upper) + 0.0
     for number in (lower or 0, upper or 0, *(term.weight for term in terms)):
-        if not abs(number) <= _LARGEST:
-            raise InputError(f"extra: {name} holds {number}; use finite numbers up to {_LARGEST:g}")
+        if not abs(number) <= LARGEST:
+            raise InputError(f"extra: {name} holds {number}; use finite numbers up to {LARGEST:g}")
     if lower is not None and upper is not None and lower > upper:
         raise InputError(
             f"extra: {name} is infeasible: its lower limit {lower:g} is above {upper:g}"

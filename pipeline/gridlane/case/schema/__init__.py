@@ -20,7 +20,8 @@ from gridlane.case.schema.sites import (
     Station,
     Storage,
 )
-from gridlane.case.schema.traffic import MAX_LINKS, MAX_TRIPS, Link, Node, Traffic, Trip
+from gridlane.case.schema.traffic import Link, Node, Traffic, Trip
+from gridlane.readers.roads.networks import MAX_LINKS, MAX_TRIPS
 
 __all__ = [
     "DEFAULT_GAP",

@@ -14,10 +14,7 @@ from gridlane.case.values import (
     Section,
     Share,
 )
-
-MAX_LINKS = 100_000
-MAX_TRIPS = 1_000_000
-MAX_NODES = 500_000
+from gridlane.readers.roads.networks import MAX_LINKS, MAX_TRIPS
 
 
 class Trip(Section):

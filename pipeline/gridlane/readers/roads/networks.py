@@ -23,6 +23,7 @@ from gridlane.readers.roads.zones import Zones, between_nodes, could_be_zones
 from gridlane.readers.tables.table import listing, raise_faults, read_table
 from gridlane.readers.tables.text import read_bytes
 
+# The limits of a case too. They stand here so that a file is refused before it is parsed.
 MAX_LINKS = 100_000
 MAX_TRIPS = 1_000_000
 MAX_NODES = 500_000
