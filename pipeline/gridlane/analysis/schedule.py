@@ -6,6 +6,7 @@ import xarray as xr
 from gridlane.analysis.compare import describe_setting, single_setting
 from gridlane.analysis.cube_view import DATE, CubeSource, Selection, Setting, listing
 from gridlane.analysis.points import CERTIFIED, Points
+from gridlane.arrays import Bools
 from gridlane.clock import clock_time
 from gridlane.exceptions import InputError
 
@@ -49,12 +50,13 @@ def point_schedule(cube: CubeSource, select: Selection | None = None) -> xr.Data
     # A backtest takes the latest of several dates, where other cubes refuse them.
     single = {k: v for k, v in (select or {}).items() if k != DATE or not points.is_backtest}
     setting = single_setting(points, single)
-    (places,) = points.matching(select)["method"].nonzero()
+    kept = points.matching(select)
+    (places,) = kept["method"].nonzero()
     if len(places) > 1:
         methods = listing(points.methods[place] for place in places)
         raise InputError(f"a schedule is that of one method; select method as one of {methods}")
     if points.is_backtest:
-        setting[DATE] = _latest_date(points, select, {"method": places[0], **setting})
+        setting[DATE] = latest_date(points, {"method": places[0], **setting}, kept[DATE])
     point = points.cube.isel({"method": places[0], **setting})
     status = point["status"].to_numpy().item()
     notes = describe_setting(points, setting)
@@ -72,12 +74,12 @@ def point_schedule(cube: CubeSource, select: Selection | None = None) -> xr.Data
     return schedule.assign_coords(status=status).drop_attrs(deep=False).assign_attrs(notes=notes)
 
 
-def _latest_date(points: Points, select: Selection | None, place: Setting) -> int:
+def latest_date(points: Points, place: Setting, allowed: Bools) -> int:
+    """The index of the last allowed date with a schedule at `place`, else of the last allowed."""
     others = {dim: at for dim, at in place.items() if dim != DATE}
     solved = points.cube["objective"].isel(others).notnull().to_numpy()
     dates = points.cube[DATE].to_numpy()
-    (allowed,) = points.matching(select)[DATE].nonzero()
-    return max(allowed.tolist(), key=lambda at: (solved[at], dates[at]))
+    return max(allowed.nonzero()[0].tolist(), key=lambda at: (solved[at], dates[at]))
 
 
 def schedule_table(schedule: xr.Dataset) -> pd.DataFrame:

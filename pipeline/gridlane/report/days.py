@@ -68,10 +68,7 @@ def _by_priority(subject: Subject) -> list[Ints]:
         return np.flatnonzero(cells.holding(held))
 
     groups = [holding(subject.cell_setting)]
-    best = [
-        holding({"method": cells.methods.index(method), **subject.setting_of(point)})
-        for method, point in subject.ranking.best.items()
-    ]
+    best = [holding(subject.points.place_of(row)) for row in subject.ranking.best.values()]
     if not subject.backtest:
         return [*groups, *best, *np.arange(cells.size).reshape(len(cells.methods), -1)]
     return [*groups, *best, holding({DATE: subject.cell_setting[DATE]}), holding(subject.setting)]

@@ -17,6 +17,7 @@ from gridlane.analysis.cube_view import (
 )
 from gridlane.analysis.points import Points
 from gridlane.analysis.ranking import Ranking
+from gridlane.analysis.schedule import latest_date
 
 
 class Subject:
@@ -51,7 +52,8 @@ class Subject:
         winners = [method for method in self.ranking.best if method in methods]
         if self.backtest and winners:
             self.method = winners[0]
-            best = self.setting_of(self.ranking.best[self.method])
+            best = self.points.place_of(self.ranking.best[self.method])
+            del best["method"]
             self.setting |= {dim: at for dim, at in best.items() if self._selected[dim][at]}
 
     @property
@@ -70,22 +72,13 @@ class Subject:
         is_known = self.points.evaluated and np.isfinite(self.points["realised_mean"]).any()
         return "realised_mean" if is_known else "objective"
 
-    def setting_of(self, point: int) -> Setting:
-        places = np.unravel_index(point, self.points.shape)
-        return {
-            dim: int(place) for dim, place in zip(self.points.dims[1:], places[1:], strict=True)
-        }
-
     @cached_property
     def cell_setting(self) -> Setting:
         """`setting`, and in a backtest the last selected date on which `method` has a schedule."""
         if not self.backtest:
             return self.setting
         held = {"method": self.cells.methods.index(self.method), **self.setting}
-        solved = np.isfinite(self.cells["objective"][self.cells.holding(held)])
-        wanted = self._selected[DATE]
-        (places,) = (wanted & solved if (wanted & solved).any() else wanted).nonzero()
-        return {**self.setting, DATE: int(max(places, key=self.cells.cube[DATE].to_numpy().item))}
+        return {**self.setting, DATE: latest_date(self.cells, held, self._selected[DATE])}
 
     @cached_property
     def cell(self) -> int:
@@ -96,6 +89,5 @@ class Subject:
         """That cell's variables, or None if it has no schedule."""
         if np.isnan(self.cells["objective"][self.cell]):
             return None
-        place = self.cells.methods.index(self.method)
-        day = self.cells.cube.isel({"method": place, **self.cell_setting})
+        day = self.cells.stored_point(self.cell)
         return day.isel(hour=np.flatnonzero(day["clock_hour"].notnull()))
