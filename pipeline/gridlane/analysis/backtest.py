@@ -7,7 +7,14 @@ import numpy as np
 import xarray as xr
 
 from gridlane.analysis.common_dates import common_dates, left_out_note
-from gridlane.analysis.cube_view import DATE, CubeSource, Selection, counted, resolve_name
+from gridlane.analysis.cube_view import (
+    DATE,
+    CubeSource,
+    Selection,
+    counted,
+    resolve_name,
+    span_text,
+)
 from gridlane.analysis.filters import is_on_date, satisfying
 from gridlane.analysis.points import CERTIFIED, Points, Recipes
 from gridlane.analysis.statistics import (
@@ -115,9 +122,8 @@ class BacktestPoints(Points):
         count, asked = len(self.dates), len(self.dates) + len(self.left_out)
         notes = ["No date has a result yet."]
         if self.dates:
-            span = " to ".join(dict.fromkeys((self.dates[0], self.dates[-1])))
             share = f"{count:,} of " * (count < asked) + counted(asked, "date")
-            notes = [f"Compared on {share}, {span}."]
+            notes = [f"Compared on {share}, {span_text(self.dates)}."]
         notes += left_out_note(self.left_out, with_reasons=with_reasons)
         if self.dates and self._set_aside:
             notes.append(

@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from os import PathLike
 from typing import Any
@@ -322,6 +322,11 @@ def listing(values: Iterable[Any], most: int = _MOST_LISTED) -> str:
     labels = list(dict.fromkeys(map(label, values)))
     rest = f" and {len(labels) - most:,} more" if len(labels) > most else ""
     return ", ".join(labels[:most]) + rest
+
+
+def span_text(dates: Sequence[str]) -> str:
+    """Sorted dates as "FIRST to LAST", or the only one."""
+    return " to ".join(dict.fromkeys((dates[0], dates[-1])))
 
 
 def counted(count: int, noun: str) -> str:

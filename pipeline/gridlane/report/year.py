@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridlane.analysis.backtest import BacktestPoints
-from gridlane.analysis.cube_view import label
+from gridlane.analysis.cube_view import label, span_text
 from gridlane.analysis.hindsight import ANY_METHOD, along, chosen_by_date, hindsight_table
 from gridlane.analysis.labels import axis_title, interval_column
 from gridlane.analysis.method_names import described
@@ -129,8 +129,7 @@ def left_out_reasons(subject: Subject) -> list[tuple[str, str]]:
     rows = []
     for _, members in groupby(enumerate(sorted(left_out)), run):
         dates = [date for _, date in members]
-        span = " to ".join(dict.fromkeys((dates[0], dates[-1])))
-        rows.append((span, ": ".join(filter(None, left_out[dates[0]]))))
+        rows.append((span_text(dates), ": ".join(filter(None, left_out[dates[0]]))))
     return rows
 
 

@@ -12,7 +12,7 @@ from matplotlib.dates import DateFormatter, MonthLocator
 from matplotlib.figure import Figure
 from scipy.optimize import isotonic_regression
 
-from gridlane.analysis.cube_view import counted, setting_text
+from gridlane.analysis.cube_view import counted, setting_text, span_text
 from gridlane.analysis.labels import FIGURES, interval_column
 from gridlane.analysis.text import number_text, plus_minus
 from gridlane.report.drawing import (
@@ -56,7 +56,7 @@ def cumulative_cost(subject: Subject) -> Figure | None:
     above: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
     panel.annotate(heading, (0, 1), (0, 24), size=12, weight="bold", **above)
     bill = baseline.figures.get("realised_power_total", baseline.figures["realised_total"])
-    span = " to ".join(dict.fromkeys((year.dates[0], year.dates[-1])))
+    span = span_text(year.dates)
     total = f"{number_text(bill)} on {counted(len(year.dates), 'date')}"
     panel.set_title(
         f"{baseline.name}'s power cost was {total}, {span}. Higher is cheaper.",
