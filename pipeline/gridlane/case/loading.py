@@ -16,8 +16,9 @@ from gridlane.case.faults import Faults, show
 from gridlane.case.files import Files, as_table
 from gridlane.case.history import resolve_history
 from gridlane.case.inputs import KINDS, History, Inputs, Timing, Window
-from gridlane.case.networks import resolve_feeder, resolve_roads, shape_feeder_loads
+from gridlane.case.networks import resolve_feeder, shape_feeder_loads
 from gridlane.case.overrides import apply_overrides, plain
+from gridlane.case.roads import resolve_roads
 from gridlane.case.rules import check_rules
 from gridlane.case.schema import Case
 from gridlane.case.series import CLOCK_PLACE, resolve_series, step_of

@@ -1,4 +1,4 @@
-"""Put the networks that a case names by file into its document. `roads` does the roads."""
+"""Put the feeder that a case names by file into its document, and shape its loads."""
 
 from itertools import cycle
 from pathlib import Path
@@ -9,7 +9,7 @@ from pydantic import Field
 from gridlane.case.faults import Faults
 from gridlane.case.feeder_import import add_file_feeder, match_reactance_units
 from gridlane.case.files import Files
-from gridlane.case.roads import LinksFile, NodesFile, TripsFile, resolve_roads
+from gridlane.case.roads import LinksFile, TripsFile
 from gridlane.case.validation import UNREADABLE, validate
 from gridlane.case.values import NonNegative, Section, is_number
 from gridlane.readers.feeders.matpower import read_matpower
@@ -18,10 +18,8 @@ from gridlane.readers.feeders.pandapower_json import is_json, read_pandapower
 __all__ = [
     "FeederOptions",
     "LinksFile",
-    "NodesFile",
     "TripsFile",
     "resolve_feeder",
-    "resolve_roads",
     "shape_feeder_loads",
 ]
 
