@@ -18,8 +18,8 @@ class Range(NamedTuple):
     is_whole: bool = False
 
 
-# The settings worth tuning, with the ranges that a case allows. A test holds these to the schema,
-# which takes too long to import for a query.
+# The settings worth tuning, and how far a grid may be carried on. A test holds these within the
+# ranges that a case allows.
 RANGES = {
     "uncertainty.traffic_width": Range(0, 1),
     "uncertainty.pv_width": Range(0, 1),

@@ -124,7 +124,7 @@ def verdict_of(ranking: Ranking) -> Verdict:
 
 
 class _Draft:
-    """Each method words one part of the verdict, and adds what it found to `facts`."""
+    """The parts of a verdict. Each words its sentences, and adds what it found to `facts`."""
 
     def __init__(self, ranking: Ranking) -> None:
         self.ranking, self.points = ranking, ranking.points
