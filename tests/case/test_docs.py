@@ -8,7 +8,7 @@ from typing import Literal, get_args, get_origin
 import pytest
 
 from gridlane import load_case
-from gridlane.case import networks, schema
+from gridlane.case import networks, roads, schema
 from gridlane.case.schema.feeder import Imported, ImportedBus, Source
 from gridlane.case.values import Section
 from support import ROOT
@@ -24,7 +24,11 @@ TABLES = {
     "Each of `traffic.trips`": [schema.Trip],
     "Each of `traffic.links`": [schema.Link],
     "Each of `traffic.nodes`": [schema.Node],
-    "`traffic.links`, `trips` or `nodes` as a file": [networks.LinksFile, networks.TripsFile],
+    "`traffic.links`, `trips` or `nodes` as a file": [
+        roads.LinksFile,
+        roads.TripsFile,
+        roads.NodesFile,
+    ],
     "`[feeder]`": [schema.Feeder, networks.FeederOptions],
     "Each of `feeder.lines`": [schema.Line],
     "Each of `feeder.other_sources`": [Source],

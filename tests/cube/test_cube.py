@@ -140,4 +140,5 @@ def test_reading_loads_no_solver(path):
 def test_the_docs_list_every_variable():
     page = (ROOT / "docs" / "cube.md").read_text(encoding="utf-8")
     for name, about in (TEXTS | variables(evaluated=True)).items():
-        assert f"| `{name}` | {', '.join(about.dims)} | {about.units} | {about.meaning} |" in page
+        meaning = about.meaning.replace("|", r"\|")
+        assert f"| `{name}` | {', '.join(about.dims)} | {about.units} | {meaning} |" in page

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 from gridlane import InputError
-from gridlane.readers.series.day import SeriesFile, read_day
 from gridlane.readers.series.history import HistoryFiles, read_relative_errors
+from gridlane.readers.series.specs import SeriesFile
 from support import REAL_DATA, needs_real_data
+from support.reading import read_day
 
 pytestmark = needs_real_data
 PRICES, HISTORY = REAL_DATA / "prices", REAL_DATA / "history"

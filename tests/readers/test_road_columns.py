@@ -8,10 +8,11 @@ import pytest
 
 from gridlane import InputError, assign, check_case, load_case, solve
 from gridlane.readers.roads import networks
-from gridlane.readers.roads.networks import read_links, read_nodes, read_trips
+from gridlane.readers.roads.networks import read_links, read_trips
 from gridlane.traffic import least_route_costs
 from gridlane.traffic.assignment import read_network
 from support import DATA, REAL_DATA, needs_real_data, run_cli
+from support.reading import read_nodes
 
 NETWORKS = DATA / "networks"
 

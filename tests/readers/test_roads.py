@@ -1,11 +1,11 @@
 import pytest
 from openpyxl import Workbook
 
-from gridlane.case import schema
 from gridlane.exceptions import InputError
 from gridlane.readers.roads import networks
-from gridlane.readers.roads.networks import read_links, read_nodes, read_trips
+from gridlane.readers.roads.networks import read_links, read_trips
 from support import REAL_DATA, needs_real_data
+from support.reading import read_nodes
 from support.road_cases import write_net, write_trips
 
 ROWS = [(1, 3, 1800.5, 6, 0.15, 4), (3, 2, 900, 1.5, 0.5, 2)]
@@ -184,10 +184,6 @@ def test_an_edited_total_and_a_closed_link_are_read_with_a_warning(save, tmp_pat
     net = write_net(tmp_path / "net.tntp", [ROWS[0], (3, 1, 0, 0, 0.15, 4), ROWS[1]])
     assert [link["id"] for link in links_in_minutes(net).links] == [1, 3]
     assert "left out as closed, on line 7" in caplog.text
-
-
-def test_the_limits_are_those_of_a_case():
-    assert (networks.MAX_LINKS, networks.MAX_TRIPS) == (schema.MAX_LINKS, schema.MAX_TRIPS)
 
 
 def test_files_over_the_limits_are_refused(net, save, tmp_path, monkeypatch):

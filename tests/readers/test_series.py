@@ -8,7 +8,8 @@ from pydantic import ValidationError
 
 from gridlane import InputError
 from gridlane.readers.series import timeline
-from gridlane.readers.series.day import SeriesFile, read_day
+from gridlane.readers.series.specs import SeriesFile
+from support.reading import read_day
 
 DAY = tuple(range(24))
 SPRING = (0, 1, *range(3, 24))

@@ -11,8 +11,9 @@ import pandas as pd
 import pytest
 
 from gridlane import InputError, check_case
-from gridlane.readers.series.day import SeriesFile, read_day
+from gridlane.readers.series.specs import SeriesFile
 from gridlane.readers.tables import containers
+from support.reading import read_day
 
 BERLIN, HELSINKI, NEW_YORK = "Europe/Berlin", "Europe/Helsinki", "America/New_York"
 EUROPE = ["2024-07-15", "2024-03-31", "2024-10-27"]

@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 from gridlane import InputError
-from gridlane.readers.series.day import SeriesFile, read_day
+from gridlane.readers.series.specs import SeriesFile
+from support.reading import read_day
 
 FOLDER = Path(__file__).parents[1] / "data" / "series"
 SAMPLES = json.loads((FOLDER / "index.json").read_text())

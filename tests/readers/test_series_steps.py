@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from gridlane import InputError
-from gridlane.readers.series.day import SeriesFile, read_day
 from gridlane.readers.series.history import HistoryFiles, read_relative_errors
+from gridlane.readers.series.specs import SeriesFile
+from support.reading import read_day
 
 HOURS = {
     "2024-05-15": list(range(24)),

@@ -12,8 +12,9 @@ from gridlane.case.inputs import Series, Timing
 from gridlane.case.validation import validate
 from gridlane.exceptions import InputError
 from gridlane.memo import Memo
-from gridlane.readers.series.day import FileDay, SeriesFile, read_file_day
+from gridlane.readers.series.day import FileDay, read_file_day
 from gridlane.readers.series.spans import Span
+from gridlane.readers.series.specs import SeriesFile
 from gridlane.readers.series.timeline import read_timeline
 from gridlane.readers.series.zones import same_clock
 from gridlane.readers.tables.digests import file_digest

@@ -9,19 +9,10 @@ from pydantic import Field
 from gridlane.case.faults import Faults
 from gridlane.case.feeder_import import add_file_feeder, match_reactance_units
 from gridlane.case.files import Files
-from gridlane.case.roads import LinksFile, TripsFile
 from gridlane.case.validation import UNREADABLE, validate
 from gridlane.case.values import NonNegative, Section, is_number
 from gridlane.readers.feeders.matpower import read_matpower
 from gridlane.readers.feeders.pandapower_json import is_json, read_pandapower
-
-__all__ = [
-    "FeederOptions",
-    "LinksFile",
-    "TripsFile",
-    "resolve_feeder",
-    "shape_feeder_loads",
-]
 
 
 class FeederOptions(Section):

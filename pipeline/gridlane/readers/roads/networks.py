@@ -230,13 +230,8 @@ def _at_nodes(
     return rows
 
 
-def read_nodes(path: str | PathLike[str]) -> list[dict[str, Any]]:
-    """Read a TNTP node file or a table of nodes, each with ``id``, ``x`` and ``y``."""
-    return read_nodes_and_zones(Path(path))[0]
-
-
 def read_nodes_and_zones(path: Path) -> tuple[list[dict[str, Any]], Zones]:
-    """A table that only gives zones has no nodes to draw."""
+    """Read nodes with ``id``, ``x`` and ``y``. A table that only gives zones has none to draw."""
     _refuse_long_file(path, _ROW, MAX_NODES, "nodes")
     rows = tntp.read_places(path) if tntp.is_tntp(path) else read_node_table(read_table(path))
     _refuse_over(path, len(rows), MAX_NODES, "nodes")

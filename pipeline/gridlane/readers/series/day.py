@@ -12,59 +12,16 @@ from gridlane.readers.series.steps import hours_of
 from gridlane.readers.series.timeline import Timeline, read_timeline
 from gridlane.readers.series.zones import HOUR
 
-__all__ = ["Day", "FileDay", "SeriesFile", "read_day", "read_file_day"]
 
-
-class Day(NamedTuple):
+class FileDay(NamedTuple):
     values: tuple[float, ...]
     """One for each step, in time order."""
     clock_hours: Clock | None
     """The start of each step; None for a list without times."""
-
-
-class FileDay(NamedTuple):
-    """A `Day`, with what the file said about it."""
-
-    values: tuple[float, ...]
-    clock_hours: Clock | None
     date: dt.date | None
     row_minutes: float | None
     """The interval of the file's rows; None for a list that does not tell, which is left as is."""
     timeline: Timeline
-
-
-def read_day(
-    spec: SeriesFile,
-    folder: str | PathLike[str],
-    *,
-    default_date: dt.date | str | None = None,
-    step_minutes: int = 60,
-) -> Day:
-    """Read the day that `spec` names. A file is parsed once, whatever days are read from it.
-
-    Parameters
-    ----------
-    spec
-        The file, and the series in it.
-    folder
-        What a relative path starts from.
-    default_date
-        The day to read if `spec` names none. A file without dates ignores it.
-    step_minutes
-        Finer rows are averaged to this step, and coarser ones hold their value.
-
-    Raises
-    ------
-    InputError
-        If the file is faulty or ambiguous, or lacks any hour of the day.
-    """
-    if isinstance(default_date, str):
-        try:
-            default_date = dt.date.fromisoformat(default_date)
-        except ValueError:
-            raise InputError(f"{default_date!r} is not a date; write it like 2024-10-27") from None
-    day = read_file_day(spec, folder, default_date, step_minutes)
-    return Day(day.values, day.clock_hours)
 
 
 def read_file_day(
@@ -74,7 +31,10 @@ def read_file_day(
     step_minutes: int,
     span: Span | None = None,
 ) -> FileDay:
-    """`read_day`, with the date that was read and the interval of its rows.
+    """Read the day that `spec` names, or else `default_date`, which a file without dates ignores.
+
+    A file is parsed once, whatever days are read from it. Finer rows are averaged to the step, and
+    coarser ones hold their value. A day that lacks an hour is an `InputError`.
 
     Rows given as `text` need no date: they are read over the `span` if they hold it, or else whole.
     """
