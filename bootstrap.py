@@ -46,6 +46,8 @@ def install(job: str) -> Path:
         sys.exit("Could not create .venv. On Debian and Ubuntu, install python3-venv first.")
     if subprocess.call([*pip, "install", "--editable", "." + JOBS[job][0]], cwd=ROOT):
         sys.exit("The installation failed; pip's message is above.")
+    # pip writes bytecode for what it copies, but an editable package stays where it is.
+    subprocess.call([str(python), "-m", "compileall", "-q", "pipeline"], cwd=ROOT)
     stamp.write_text(wanted)
     return python
 

@@ -1,5 +1,22 @@
 import pytest
 from distributed import Client
+from threadpoolctl import threadpool_limits
+
+from gridlane.startup import collect_garbage_less_often
+
+
+@pytest.fixture(scope="session", autouse=True)
+def like_a_worker():
+    """The test processes share the cores, and their heaps grow large."""
+    collect_garbage_less_often()
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture
+def unrendered(monkeypatch):
+    """Figures are put together, but their files stay empty: rendering takes a second each."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
 
 
 @pytest.fixture(scope="module")

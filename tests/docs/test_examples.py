@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 import gridlane
-from gridlane.paper import run as paper_run
 from support import ROOT, run_cli
 from support.examples import check, find_examples, run_page
+from support.short_studies import shorten_studies
 
 PACKAGE = Path(gridlane.__file__).parent
 PAGES = [
@@ -37,20 +37,14 @@ def paper_cube(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def studies(tmp_path_factory):
-    """One folder for the cubes of every `reproduce`, so that they are solved and drawn once."""
-    drawn = []
-
-    def draw_once(*arguments, draw=paper_run.write_figures):
-        if not drawn:
-            drawn.append(draw(*arguments))
-
+    """One folder for the cubes of every `reproduce`, so that they are solved once."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(paper_run, "write_figures", draw_once)
+        shorten_studies(patch, tmp_path_factory.mktemp("short"))
         yield tmp_path_factory.mktemp("studies")
 
 
 @pytest.fixture
-def prepare(request, tmp_path, monkeypatch, studies):
+def prepare(request, tmp_path, monkeypatch, studies, unrendered):
     """Work in a scratch folder with the clone's cases and sweeps, and the results a text names."""
     monkeypatch.chdir(tmp_path)
     for name in ("models", "sweeps"):

@@ -7,25 +7,18 @@ import pandas as pd
 import pytest
 
 from gridlane import load_case, open_cube, reproduce
-from gridlane.paper import figures, networks, studies
+from gridlane.paper import figures, networks
 from gridlane.paper.summary import summary_text
 from gridlane.paper.tables import dro_position, make_tables
-from support import MODELS, run_cli
-
-
-def two_hours(series):
-    return f"[{', '.join(series[1].split(', ')[6:8])}]"
+from support import run_cli
+from support.short_studies import shorten_studies
 
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("reproduce")
-    text = (MODELS / "ring12.toml").read_text(encoding="utf-8")
-    case = folder / "short.toml"
-    case.write_text(re.sub(r"\[((?:[\d.]+, ){23}[\d.]+)\]", two_hours, text), encoding="utf-8")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(studies, "CASE", str(case))
-        patch.setattr(studies, "MEAN_TOLERANCES", [0.0, 0.5, 1.0])
+        shorten_studies(patch, folder)
         yield folder / "out", run_cli("reproduce", "--out", folder / "out")
 
 

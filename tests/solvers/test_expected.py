@@ -11,6 +11,7 @@ from gridlane.methods import METHODS
 from gridlane.scheduling import solve_case
 from support import DATA, MODELS
 from support.audit import audit_schedule, day_ahead_cost, dispatch_cost
+from support.random_cases import random_case
 
 ENTRIES = [
     entry
@@ -52,13 +53,22 @@ def test_milp_agrees(entry):
     check(entry, "milp")
 
 
-# Its DRO takes a minute even on these cases. RO tries its subproblem on the other feeders.
-@pytest.mark.parametrize(
-    "entry", [e for e in PLAIN if e["method"] == "ro" or e["case"] == "radial.toml"], ids=label
-)
+# Its DRO takes a minute even on these cases, so the test after this one has a smaller case.
+@pytest.mark.parametrize("entry", [entry for entry in PLAIN if entry["method"] == "ro"], ids=label)
 def test_the_papers_algorithm_agrees(entry):
     with ThreadPoolExecutor(2) as threads:
         check(entry, "paper", threads.map)
+
+
+def test_the_papers_algorithm_agrees_in_dro():
+    case = random_case(3, {"uncertainty.confidence_sets": 2}, hours=2)
+    ours = solve_case(case, "dro")
+    papers = solve_case(load_case(case, {"solver.algorithm": "paper"}), "dro")
+    assert papers.status == "optimal" and papers.iterations > 5
+    assert (
+        papers.lower_bound <= ours.objective + 1e-6 and ours.lower_bound <= papers.objective + 1e-6
+    )
+    audit_schedule(case, papers)
 
 
 @pytest.mark.parametrize(

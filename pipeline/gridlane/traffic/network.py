@@ -198,11 +198,16 @@ class RoadNetwork:
         """The links that one search for every trip's shortest route looks at."""
         return len(self.origins) * len(self.tail)
 
+    @property
+    def is_large(self) -> bool:
+        """Whether an equilibrium takes long enough to be worth a thread, or cutting short."""
+        return self.search_size >= _LARGE
+
     def map(
         self, function: Callable[[_Item], _Result], items: Sequence[_Item], activity: str
     ) -> list[_Result]:
-        """Do work on these roads for each item, side by side if they are large enough to gain."""
-        if self.search_size < _LARGE:
+        """Do work on these roads for each item, on threads if they are large."""
+        if not self.is_large:
             return [function(item) for item in items]
         return map_on_threads(function, items, activity)
 

@@ -12,7 +12,8 @@ class RoutePricing:
     """`room` is the incumbent's cost less the master's value, which further cuts could close."""
 
     def __init__(self, master: Master, deadline: float) -> None:
-        self._master, self._deadline = master, deadline
+        self._master = master
+        self._deadline = deadline if master.model.roads.network.is_large else math.inf
         self._waited = 0
         self.saving = math.inf  # the most that other routes could save on the last priced trial
 
