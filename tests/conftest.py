@@ -3,13 +3,18 @@ from distributed import Client
 from threadpoolctl import threadpool_limits
 
 from gridlane.startup import collect_garbage_less_often
+from gridlane.sweep import time_limits
+from gridlane.sweep.kernels import load_all_kernels
 
 
 @pytest.fixture(scope="session", autouse=True)
 def like_a_worker():
     """The test processes share the cores, and their heaps grow large."""
     collect_garbage_less_often()
-    with threadpool_limits(1):
+    load_all_kernels()  # each process compiles a part, and no test takes that for a solve
+    with threadpool_limits(1), pytest.MonkeyPatch.context() as patch:
+        # However busy the machine, a tiny time limit must leave a schedule.
+        patch.setattr(time_limits, "LEAST_SECONDS", 1000)
         yield
 
 

@@ -1,14 +1,6 @@
 import pytest
 
-from gridlane import load_case, run_sweep, scheduling
-from gridlane.sweep.kernels import load_kernels
-from support.sweeps import CASE
-
-
-@pytest.fixture(scope="session", autouse=True)
-def kernels():
-    """Compile first, so that no test takes that for a solve, or for a worker that hangs."""
-    load_kernels(load_case(CASE))
+from gridlane import run_sweep, scheduling
 
 
 @pytest.fixture

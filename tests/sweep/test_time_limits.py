@@ -29,7 +29,7 @@ def test_without_a_schedule_the_command_says_so_and_writes_nothing(no_grace, tmp
 
 
 def test_building_the_model_and_the_first_lp_stop_too(no_grace):
-    solve(CASE, "dm")
+    solve(CASE, "ro")  # finds the road equilibria
     with pytest.raises(SolverError, match="while building the model"):
         solve(CASE, "dm", overrides={"market.lost_load": 1731}, time_limit=1e-6)
     with pytest.raises(SolverError, match="while solving a linear program"):
