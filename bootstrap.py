@@ -21,9 +21,9 @@ BENCHMARK_VENV = VENV / "benchmark"
 # The extras that each job needs, and its arguments to Python.
 JOBS = {
     "sweep": ("", ["-m", "gridlane", "sweep", "--report", "results/paper.html"]),
-    # Two processes, since many tests start workers of their own. Each file stays in one process,
-    # so that its fixtures are made once. `test -n 0` runs everything in one.
-    "test": ("[test]", ["-m", "pytest", "--numprocesses=2", "--dist=loadfile"]),
+    # Three processes keep two cores busy while tests wait for workers of their own. Each file stays
+    # in one process, so that its fixtures are made once. `test -n 0` runs everything in one.
+    "test": ("[test]", ["-m", "pytest", "--numprocesses=3", "--dist=loadfile"]),
     "docs": ("[docs]", ["docs/site/build.py"]),
     "benchmark": ("[benchmark]", ["benchmarks/run.py"]),
 }

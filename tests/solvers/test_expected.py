@@ -12,6 +12,7 @@ from gridlane.scheduling import solve_case
 from support import DATA, MODELS
 from support.audit import audit_schedule, day_ahead_cost, dispatch_cost
 from support.random_cases import random_case
+from support.solving import agree
 
 ENTRIES = [
     entry
@@ -27,6 +28,7 @@ PLAIN = [
     for e in ENTRIES
     if e["case"] != "ring12.toml" and e["method"] in ("ro", "dro") and not e["set"]
 ]
+FEEDER_KINDS = ("radial.toml", "meshed.toml", "voltage.toml")
 
 
 def label(entry):
@@ -53,8 +55,10 @@ def test_milp_agrees(entry):
     check(entry, "milp")
 
 
-# Its DRO takes a minute even on these cases, so the test after this one has a smaller case.
-@pytest.mark.parametrize("entry", [entry for entry in PLAIN if entry["method"] == "ro"], ids=label)
+# RO tries its subproblem on each kind of feeder. Its DRO would take a minute even on these cases.
+@pytest.mark.parametrize(
+    "entry", [e for e in PLAIN if e["method"] == "ro" and e["case"] in FEEDER_KINDS], ids=label
+)
 def test_the_papers_algorithm_agrees(entry):
     with ThreadPoolExecutor(2) as threads:
         check(entry, "paper", threads.map)
@@ -65,9 +69,7 @@ def test_the_papers_algorithm_agrees_in_dro():
     ours = solve_case(case, "dro")
     papers = solve_case(load_case(case, {"solver.algorithm": "paper"}), "dro")
     assert papers.status == "optimal" and papers.iterations > 5
-    assert (
-        papers.lower_bound <= ours.objective + 1e-6 and ours.lower_bound <= papers.objective + 1e-6
-    )
+    assert agree(ours, papers)
     audit_schedule(case, papers)
 
 
