@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
+_LOADING_SECONDS = 2
 _LEAST_SECONDS_FOR_WORKERS = 10  # under a shorter time limit, they cost more time than they save
 
 
@@ -107,11 +108,13 @@ def solve(
 
 
 def _solve(case: Case, method: str, workers: int | None, extra: Extra, began: float) -> Solution:
-    """`began` is when the time limit started to run. Compiling the kernels does not count."""
-    spent = time.time() - began
+    """`began` is when the time limit started to run."""
+    spent, limit = time.time() - began, case.solver.time_limit
     report("loading the solver, which is compiled on its first use")
     load_kernels(case)
-    began, limit = time.time() - spent, case.solver.time_limit
+    # Loading counts against the limit, but not the far longer compiling, nor most of a short limit.
+    counted = min(_LOADING_SECONDS, (limit or 0) / 10)
+    began = max(began, time.time() - spent - counted)
     with (
         paced(threads=lambda: workers or core_count()),
         schedule_within(limit, spent),

@@ -7,60 +7,22 @@ save on their shortest routes at the present times. It is 0 exactly at equilibri
 
 import math
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from gridlane.arrays import Floats, Ints
+from gridlane.arrays import Floats
 from gridlane.exceptions import SolverError
-from gridlane.traffic.flow_shifts import Links, RouteArrays
+from gridlane.traffic.flow_shifts import RouteArrays
 from gridlane.traffic.network import RoadNetwork
 from gridlane.traffic.route_generation import equilibrate
+from gridlane.traffic.routes import Routes
 from gridlane.traffic.shortest_paths import costs_from
 
 # Compiled code cannot be interrupted, so it returns after each batch of rounds. A large network has
 # shorter batches, of about a second.
 _ROUNDS_PER_BATCH = 25
 _LINKS_PER_BATCH = 10**7
-
-
-@dataclass(frozen=True, eq=False)
-class Routes:
-    """Route r drives ``links[start[r] : start[r + 1]]``. Some routes may carry no flow."""
-
-    trip: Ints
-    station: Ints  # −1 for a route that makes no stop
-    flow: Floats
-    start: Ints
-    links: Links
-
-    @classmethod
-    def joined(cls, parts: Sequence["Routes"]) -> "Routes":
-        return cls(
-            trip=np.concatenate([part.trip for part in parts]),
-            station=np.concatenate([part.station for part in parts]),
-            flow=np.concatenate([part.flow for part in parts]),
-            start=np.cumsum(np.concatenate([[0], *(np.diff(part.start) for part in parts)])),
-            links=np.concatenate([part.links for part in parts]),
-        )
-
-    def take(self, chosen: Ints) -> "Routes":
-        lengths = np.diff(self.start)[chosen]
-        start = np.r_[0, np.cumsum(lengths)]
-        steps = np.repeat(self.start[chosen] - start[:-1], lengths) + np.arange(start[-1])
-        return Routes(
-            self.trip[chosen], self.station[chosen], self.flow[chosen], start, self.links[steps]
-        )
-
-    def incidence(self, network: RoadNetwork) -> sparse.csr_array:
-        """[route, link]: how often the route drives the link."""
-        entries = np.ones(len(self.links)), self.links, self.start.astype(np.int32)
-        return sparse.csr_array(entries, shape=(len(self.flow), len(network.tail)))
-
-    def link_flow(self, network: RoadNetwork) -> Floats:
-        return self.flow @ self.incidence(network)
 
 
 @dataclass(frozen=True, eq=False)

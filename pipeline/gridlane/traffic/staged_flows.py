@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from gridlane.arrays import Bools, Floats, Ints
-from gridlane.traffic.equilibrium import Equilibrium, Routes
+from gridlane.traffic.equilibrium import Equilibrium
 from gridlane.traffic.network import RoadNetwork
+from gridlane.traffic.routes import Routes
 from gridlane.traffic.shortest_paths import costs_from
 
 _NO_STOP, _BEFORE, _AFTER = range(3)

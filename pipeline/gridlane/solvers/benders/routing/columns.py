@@ -18,7 +18,7 @@ from gridlane.traffic import Equilibrium, Routes
 
 
 class RouteColumn(NamedTuple):
-    routes: Routes
+    parts: tuple[Routes, ...]  # its routes; a part may share all but its flows with other columns
     cost: float
     load_mw: Floats
 
@@ -70,9 +70,13 @@ class HourPool:
             moved = np.abs(last.tangent.prices - prices).max(initial=0)
             if moved < 1e-9:  # another try would stall in the same way
                 return last
-        start = best.column.routes if best else roads.nominal[hour].routes
+        nominal = roads.nominal[hour].routes
+        start = Routes.joined(best.column.parts) if best else nominal
         found, bound = roads.respond(hour, prices, tolerance, start, deadline)
-        self.latest = Response(RoadTangent(prices, bound), equilibrium_column(roads, found))
+        column = equilibrium_column(roads, found)
+        if roads.network.is_large:
+            column = column._replace(parts=found.routes.split_over(nominal, roads.network))
+        self.latest = Response(RoadTangent(prices, bound), column)
         self.tangents.append(self.latest.tangent)
         self.tolerance = tolerance if time.time() < deadline else np.inf
         return self.latest
@@ -92,9 +96,9 @@ def start_pools(roads: Roads) -> list[HourPool]:
 
 def equilibrium_column(roads: Roads, found: Equilibrium) -> RouteColumn:
     cost = float(roads.link_costs(found.link_flow).sum())
-    return RouteColumn(found.routes, cost, roads.charge_mwh * found.station_flow)
+    return RouteColumn((found.routes,), cost, roads.charge_mwh * found.station_flow)
 
 
 def route_column(roads: Roads, routes: Routes) -> RouteColumn:
     cost = float(roads.link_costs(routes.link_flow(roads.network)).sum())
-    return RouteColumn(routes, cost, roads.load_mw(routes))
+    return RouteColumn((routes,), cost, roads.load_mw(routes))

@@ -31,8 +31,13 @@ def restopped(roads: Roads, routes: Routes, prices: Floats) -> RouteColumn:
 
 def mixed_routes(pool: HourPool, weights: Floats) -> Routes:
     """The routes of a mixture of the pool's columns."""
-    used = [(weights[at], pool.route_columns[at].routes) for at in np.flatnonzero(weights > 0)]
-    return Routes.joined([replace(routes, flow=weight * routes.flow) for weight, routes in used])
+    merged: dict[tuple[int, int], Routes] = {}
+    for at in np.flatnonzero(weights > 0):
+        for part in pool.route_columns[at].parts:
+            key = id(part.links), id(part.station)  # parts that share these differ only in flow
+            earlier = merged[key].flow if key in merged else 0
+            merged[key] = replace(part, flow=earlier + weights[at] * part.flow)
+    return Routes.joined(list(merged.values()))
 
 
 def traced_routes(roads: Roads, hour: int, arcs: list[Arc], arc_flow: Floats) -> Routes:
