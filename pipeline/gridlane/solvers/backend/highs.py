@@ -121,6 +121,18 @@ class LinearProblem:
             _check(twin._highs.setBasis(basis), "copy a basis")
         return twin
 
+    def refactorise(self) -> None:
+        """Make the next solve start from fresh factors of the same basis."""
+        basis = self._highs.getBasis()
+        self._highs.clearSolver()
+        if basis.valid:
+            _check(self._highs.setBasis(basis), "restore a basis")
+
+    def start_afresh(self) -> None:
+        """Forget the basis, and from now on solve with HiGHS's own safeguards."""
+        self._highs.clearSolver()
+        self.set_options(dual_simplex_cost_perturbation_multiplier=1.0, simplex_scale_strategy=2)
+
     def solve(self, deadline: float = math.inf) -> float:
         """The least cost. If HiGHS finds no optimum, its other methods are tried first.
 

@@ -19,6 +19,7 @@ from gridlane.solvers.risk import Risk
 from gridlane.solvers.subproblems.cuts import Atoms, Cuts
 
 _SLACK = 1e-5
+_ROW_TOLERANCE = 1e-6
 
 
 class Scenarios(NamedTuple):
@@ -240,6 +241,24 @@ class Master(Blocks):
     def solve(self, deadline: float = math.inf) -> Trial:
         """Raises `CutOff` at the deadline."""
         self.take_route_columns()
+        trial = self._trial(deadline)
+        # Rounding errors pile up in HiGHS's updated factors, and it does not always notice.
+        for remedy in (self.problem.refactorise, self.problem.start_afresh):
+            if self._row_error(trial.point) <= _ROW_TOLERANCE:
+                break
+            remedy()
+            trial = self._trial(deadline)
+        return trial
+
+    def _row_error(self, point: Point) -> float:
+        """By how much `point` misses the first stage's rows."""
+        if day := self.model.day:
+            excess = day.program.row_excess(day.join(point.first_stage, point.shifting))
+        else:
+            excess = self.model.first_stages[0].row_excess(point.first_stage[0])
+        return float(excess.max(initial=0))
+
+    def _trial(self, deadline: float) -> Trial:
         value = self.problem.solve(deadline) + self.offsets.sum()
         values, reduced_costs, row_duals = self.problem.solution()
         # HiGHS may pass a bound by 1e-7, enough to leave a dispatch with a negative capacity.
